@@ -1,0 +1,10 @@
+# 12 LPC cepstra and log energy, with deltas and accelerations: 39 values every 10 ms.
+kind: lpcc
+max_sample_rate: 16000
+remove_dc: true
+lpc_order: 12
+cepstra: 12
+lifter: 22
+energy: true
+deltas: true
+accelerations: true

@@ -1,0 +1,3 @@
+from hmmkit.cli.main import main
+
+main()

@@ -1,0 +1,145 @@
+"""What every command does around its work: guard its output, set up the log, and turn faults into messages."""
+
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from hmmkit.system import log
+from hmmkit.system.errors import HmmkitError
+
+
+class FileName(click.Path):
+    """A path that completes in the shell. The library checks it, as its messages say more than click's."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return str(value)
+
+
+INPUT, OUTPUT, OUTPUT_FOLDER = FileName(), FileName(), FileName(file_okay=False)
+
+
+class _LogLines(logging.Handler):
+    """Writes to standard error, and keeps the counts of skipped work for the end."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warned: set[str] = set()
+        self.closing: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if record.levelno < logging.WARNING:
+            click.echo(message, err=True)
+        elif message not in self.warned:
+            self.warned.add(message)
+            if record.levelno == log.SKIPPED:
+                self.closing.append(message)
+            else:
+                click.echo(f"warning: {message}", err=True)
+
+
+class Command(click.Command):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.params += [
+            click.Option(["-q", "--quiet"], is_flag=True, help="Log only warnings and errors."),
+            click.Option(["--debug"], is_flag=True, help="Show a traceback with any error."),
+        ]
+
+    def invoke(self, ctx: click.Context) -> None:
+        quiet, debug = (ctx.params.pop(name) or ctx.find_root().params.get(name) for name in ("quiet", "debug"))
+        lines = _LogLines()
+        log.logger.handlers = [lines]
+        log.logger.setLevel(logging.WARNING if quiet else logging.INFO)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+        # As an exception, so that unfinished outputs are cleared away.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        with _faults_as_messages(bool(debug)):
+            self._check_outputs(ctx)
+            super().invoke(ctx)
+            sys.stdout.flush()
+        for message in lines.closing:
+            click.echo(f"warning: {message}", err=True)
+
+    def _check_outputs(self, ctx: click.Context) -> None:
+        def paths(kind: FileName) -> list[str]:
+            values = [ctx.params.get(param.name or "") for param in self.params if param.type is kind]
+            flat = [path for value in values for path in (value if isinstance(value, tuple) else [value])]
+            return [path for path in flat if path is not None and path != "-"]
+
+        for output in paths(OUTPUT):
+            if os.path.isdir(output) or not os.path.basename(output):
+                raise HmmkitError(f"{output or '-o'}: is a folder; give the name of the file to write")
+            refuse_to_replace(output, paths(INPUT))
+        for output in paths(OUTPUT_FOLDER):
+            if os.path.isfile(output):
+                raise HmmkitError(f"{output}: is a file; give the name of a folder to write into")
+        for output in paths(OUTPUT) + [os.path.join(folder, "-") for folder in paths(OUTPUT_FOLDER)]:
+            _check_writable(output)
+
+
+def refuse_to_replace(output: str, inputs: list[str]) -> None:
+    if os.path.isfile(output):
+        identity = os.stat(output)
+        for path in inputs:
+            if os.path.exists(path) and os.path.samestat(identity, os.stat(path)):
+                raise HmmkitError(f"{output}: is also an input, which would be lost; choose another output name")
+
+
+def _check_writable(output: str) -> None:
+    """Fails now what would otherwise fail after all the work."""
+    if os.path.exists(output) and not os.path.isfile(output):
+        return
+    folder = os.path.dirname(os.path.realpath(output))
+    while not os.path.exists(folder):
+        folder = os.path.dirname(folder)
+    if not os.path.isdir(folder):
+        raise HmmkitError(f"{output}: cannot be written, as {folder} is not a folder; choose another place")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise HmmkitError(f"{output}: cannot be written, as the folder {folder} is read-only; choose another place")
+
+
+@contextmanager
+def _faults_as_messages(debug: bool) -> Iterator[None]:
+    try:
+        yield
+    except (click.ClickException, click.exceptions.Exit):
+        raise
+    except BrokenPipeError:  # The reader, such as `head`, has had enough.
+        _discard_standard_output()
+        sys.exit(128 + signal.SIGPIPE)
+    except (Exception, KeyboardInterrupt) as error:
+        if debug:
+            raise
+        click.echo(f"error: {_explain(error)}", err=True)
+        _discard_standard_output()
+        sys.exit(128 + signal.SIGINT if isinstance(error, KeyboardInterrupt) else 1)
+
+
+def _discard_standard_output() -> None:
+    """Or Python would try again to flush it at exit, and print a traceback."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, HmmkitError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted; no unfinished file was kept"
+    if isinstance(error, MemoryError):
+        return "out of memory; use a smaller model, shorter recordings or fewer --jobs"
+    if isinstance(error, OSError):
+        return f"{error.filename or 'standard output'}: {error.strerror}"
+    return f"a fault in hmmkit ({error!r}); please report it with the output of --debug"
+
+
+def command(name: str) -> Callable[[Callable[..., None]], click.Command]:
+    return click.command(name, cls=Command)

@@ -1,0 +1,61 @@
+from collections import Counter
+
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.command import INPUT, command, refuse_to_replace
+from hmmkit.corpus.hypotheses import write_hypotheses
+from hmmkit.decoding.decoder import Decoder
+from hmmkit.formats.inputs import open_inputs
+from hmmkit.formats.model_file import load_model
+from hmmkit.frontend.extraction import extract_in_pieces
+from hmmkit.frontend.features import FeatureSet
+from hmmkit.system import log
+from hmmkit.system.errors import HmmkitError, quoted
+
+
+@command("decode")
+@click.argument("model_path", metavar="M.hmm", type=INPUT)
+@click.argument("inputs", metavar="INPUT...", type=INPUT, nargs=-1, required=True)
+@click.option("--nbest", type=click.IntRange(1), metavar="N", help="Give the N likeliest words, with their ranks.")
+@click.option(
+    "--scoring",
+    type=click.Choice(["viterbi", "forward"]),
+    default="viterbi",
+    show_default=True,
+    help="Score a word by its best path, or by the sum of all its paths.",
+)
+@options.skip_bad
+@options.jobs
+@options.output("HYP.tsv", required=False)
+def run(
+    model_path: str, inputs: tuple[str, ...], nbest: int | None, scoring: str, skip_bad: bool, jobs: int, output: str
+) -> None:
+    """Recognise each recording in INPUT: feature files, lists, audio files or folders.
+
+    \b
+    Examples:
+      hmmkit decode words.hmm new.wav
+      hmmkit decode words.hmm test.feats --nbest 3 -o test.hyp
+    """
+    model, sources = load_model(model_path), list(open_inputs(inputs))
+    lists = [source.recordings if isinstance(source, FeatureSet) else source for source in sources]
+    ids = Counter(id_ for recordings in lists for id_ in recordings.ids)
+    if repeated := [id_ for id_, count in ids.items() if count > 1]:
+        raise HmmkitError(f"more than one input has the id {quoted(repeated, 5)}; decode them separately")
+    for source in sources:
+        if isinstance(source, FeatureSet):
+            source.check_made_by(model.front_end, model_path)
+        else:
+            refuse_to_replace(output, source.column("path"))
+
+    pieces = (
+        piece
+        for source in sources
+        for piece in (
+            [source] if isinstance(source, FeatureSet) else extract_in_pieces(source, model.front_end, jobs, skip_bad)
+        )
+    )
+    answers = Decoder(model, forward=scoring == "forward").decode(pieces, nbest or 1, jobs)
+    write_hypotheses(output, {id_: answers.get(id_, []) for id_ in ids}, ranked=nbest is not None)
+    log.skipped([id_ for id_, found in answers.items() if not found], "no answer, as no word's model fits")

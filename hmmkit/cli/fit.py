@@ -1,0 +1,37 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.command import INPUT, command, refuse_to_replace
+from hmmkit.corpus.lists import read_list
+from hmmkit.fitting.fit import fit
+from hmmkit.formats.configs import load_front_end
+from hmmkit.formats.model_file import save_model
+from hmmkit.frontend.extraction import extract
+from hmmkit.training.initialise import Design
+
+
+@command("fit")
+@click.argument("list_path", metavar="LIST", type=INPUT)
+@options.config("mfcc")
+@options.settings(Design, states="Emitting states in each word.")
+@click.option("--mixtures", type=click.IntRange(1, 4096), default=4, metavar="N", help="Gaussians in each state.")
+@options.skip_bad
+@options.seed
+@options.jobs
+@options.output("M.hmm")
+def run(
+    list_path: str, config: str, mixtures: int, skip_bad: bool, seed: int, jobs: int, output: str, **given: Any
+) -> None:
+    """Train a recogniser for the words of LIST.
+
+    \b
+    Example:
+      hmmkit fit train.tsv -o words.hmm
+    """
+    front_end, recordings = load_front_end(config), read_list(list_path)
+    recordings.column("word")
+    refuse_to_replace(output, recordings.column("path"))
+    features = extract(recordings, front_end, jobs, skip_bad)
+    save_model(output, fit(features, options.applied(Design(silence=True), given), mixtures, seed, jobs))

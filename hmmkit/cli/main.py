@@ -1,0 +1,65 @@
+"""The `hmmkit` command. It imports a subcommand only to run it, so that `--help` is instant."""
+
+import os
+from importlib import import_module
+
+import click
+from click.shell_completion import CompletionItem
+
+COMMANDS = {
+    "fit": "Train a recogniser from a list of recordings, in one step.",
+    "decode": "Recognise recordings.",
+    "score": "Count a recogniser's errors, or compare two recognisers.",
+    "prepare": "Make a list from a folder of recordings.",
+    "partition": "Divide a list into training and test lists.",
+    "select": "Keep some of a list's recordings.",
+    "extract": "Turn recordings into feature vectors.",
+    "init": "Make a first model from features.",
+    "train": "Re-estimate a model.",
+    "split": "Give a model more Gaussians.",
+    "show": "Describe any hmmkit file.",
+}
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            if ctx.resilient_parsing:
+                return None
+            from hmmkit.system.errors import suggestion
+
+            ctx.fail(f"no such command '{cmd_name}'; {suggestion(cmd_name, COMMANDS)}")
+        command: click.Command = import_module(f"hmmkit.cli.{cmd_name.replace('-', '_')}").run
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        found = [CompletionItem(name, help=text) for name, text in COMMANDS.items() if name.startswith(incomplete)]
+        return found + click.Command.shell_complete(self, ctx, incomplete)
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="hmmkit", message="hmmkit %(version)s")
+@click.option("--debug", is_flag=True, help="Show a traceback with any error.")
+@click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")
+def hmmkit(debug: bool, quiet: bool) -> None:
+    """Isolated-word speech recognition with hidden Markov models.
+
+    \b
+    Example:
+      hmmkit prepare recordings/ --pattern '{word}_{speaker}_{take}' -o all.tsv
+      hmmkit fit all.tsv -o words.hmm
+      hmmkit decode words.hmm new.wav
+    """
+
+
+def main() -> None:
+    # Before NumPy loads: hmmkit runs its own threads, and starting BLAS's would only cost time.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    hmmkit(prog_name="hmmkit")

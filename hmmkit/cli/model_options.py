@@ -1,0 +1,17 @@
+"""Options that several of the commands that make models share."""
+
+from hmmkit.cli import options
+from hmmkit.models.rules import UpdateRules
+
+
+def rules(new_model: bool) -> options.Decorator:
+    """A model keeps its rules, so only a new one has defaults to show."""
+    return options.settings(
+        UpdateRules,
+        show_defaults=new_model,
+        variance_floor="Least variance, as a fraction of that of all the data.",
+        variance_smoothing="Frames of the average variance that each Gaussian sees beside its own.",
+        weight_floor="Least mixture weight.",
+        transition_floor="Least probability of an allowed transition.",
+        min_occupancy="Frames below which a Gaussian is starved, and restarted from the fullest in its state.",
+    )

@@ -1,0 +1,98 @@
+"""Options that several commands share."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import click
+
+from hmmkit.cli.command import INPUT, OUTPUT
+from hmmkit.system.parallel import available_cores
+from hmmkit.system.settings import Settings
+
+S = TypeVar("S", bound=Settings)
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+jobs = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1),
+    default=available_cores,
+    metavar="N",
+    help="Threads to use.  [default: all available cores]",
+)
+seed = click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed for random choices.  [default: 0]"
+)
+skip_bad = click.option("--skip-bad", is_flag=True, help="Leave out unreadable recordings instead of failing.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def output(metavar: str, required: bool = True) -> Decorator:
+    if required:
+        return click.option("-o", "--output", type=OUTPUT, metavar=metavar, required=True, help="File to write.")
+    text = "File to write.  [default: standard output]"
+    return click.option("-o", "--output", type=OUTPUT, metavar=metavar, default="-", help=text)
+
+
+def config(default: str | None) -> Decorator:
+    text = "Front end: a file, a name such as lpcc or mfcc, or a model whose settings to copy."
+    return click.option("-c", "--config", type=INPUT, metavar="CONFIG", default=default, show_default=True, help=text)
+
+
+def settings(kind: type[Settings], show_defaults: bool = True, **helps: str) -> Decorator:
+    """An option for each named field of `kind`. One that is not given reaches the command as None."""
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        for name, text in reversed(helps.items()):
+            field, flag = fields[name], "--" + name.replace("_", "-")
+            if show_defaults and field.default is not None and field.type is not bool:
+                text = f"{text}  [default: {field.default}]"
+            function = click.option(flag, default=None, help=text, **_parsing_of(field))(function)
+        return function
+
+    return decorate
+
+
+def _parsing_of(field: dataclasses.Field[Any]) -> dict[str, Any]:
+    if "choices" in field.metadata:
+        return {"type": click.Choice(field.metadata["choices"])}
+    if "range" not in field.metadata:
+        return {"is_flag": True}
+    low, high = field.metadata["range"]
+    if field.type in (int, int | None):
+        return {"type": _WholeNumber(int(low), int(high)), "metavar": "N"}
+    return {"type": _Number(low, high), "metavar": "X"}
+
+
+class _Number(click.types.FloatParamType):
+    """Like click's ranges, but it keeps its limits out of the help, and refuses NaN."""
+
+    name = "number"
+    parser: Any = click.FLOAT
+
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high = low, high
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number: float = self.parser.convert(value, param, ctx)
+        if not self.low <= number <= self.high:
+            self.fail(f"{value} is outside the limits of {self.low:g} to {self.high:g}", param, ctx)
+        return number
+
+
+class _WholeNumber(_Number):
+    parser = click.INT
+
+
+def applied(base: S, given: Mapping[str, Any]) -> S:
+    """`base` with those of its fields that were given on the command line."""
+    names = (field.name for field in dataclasses.fields(base))
+    return dataclasses.replace(base, **{name: given[name] for name in names if given.get(name) is not None})
+
+
+def at_most_one(**given: object) -> None:
+    chosen = [f"--{name.replace('_', '-')}" for name, value in given.items() if value not in (None, False, ())]
+    if len(chosen) > 1:
+        raise click.UsageError(f"{' and '.join(chosen)} cannot be used together")

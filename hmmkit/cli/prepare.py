@@ -1,0 +1,30 @@
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.command import INPUT, command, refuse_to_replace
+from hmmkit.corpus.folders import list_folder
+from hmmkit.corpus.lists import write_list
+from hmmkit.system import log
+from hmmkit.system.errors import counted
+
+
+@command("prepare")
+@click.argument("folder", metavar="DIR", type=INPUT)
+@click.option("--pattern", required=True, help="The files' names, with a {field} for each column.")
+@options.output("LIST", required=False)
+def run(folder: str, pattern: str, output: str) -> None:
+    """Make a list of the recordings in DIR and below it.
+
+    The pattern matches the end of each path, without its suffix. It may name folders, and * stands for
+    text to ignore.
+
+    \b
+    Examples:
+      hmmkit prepare recordings/ --pattern '{word}_{speaker}_{take}' -o all.tsv
+      hmmkit prepare recordings/ --pattern '{word}/{speaker}_*' -o all.tsv
+    """
+    recordings = list_folder(folder, pattern)
+    refuse_to_replace(output, recordings.column("path"))
+    write_list(output, recordings, with_ids="{id}" in pattern.lower())
+    kinds = [counted(len(set(recordings.column(c))), c) for c in ("word", "speaker") if c in recordings.columns]
+    log.info(", ".join([counted(len(recordings), "recording"), *kinds]))

@@ -1,0 +1,45 @@
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.command import INPUT, command
+from hmmkit.corpus import partition
+from hmmkit.corpus.lists import read_list, write_list
+from hmmkit.system.errors import HmmkitError
+
+Conditions = tuple[tuple[str, str], ...]
+
+
+@command("select")
+@click.argument("list_path", metavar="LIST", type=INPUT)
+@click.option("--keep", nargs=2, multiple=True, metavar="COLUMN VALUE", help="Keep the rows with this value.")
+@click.option("--drop", nargs=2, multiple=True, metavar="COLUMN VALUE", help="Drop the rows with this value.")
+@click.option(
+    "--first",
+    type=(str, click.IntRange(1)),
+    multiple=True,
+    metavar="COLUMN N",
+    help="Then keep the rows with the column's first N values, in natural order.",
+)
+@options.output("LIST2", required=False)
+def run(list_path: str, keep: Conditions, drop: Conditions, first: tuple[tuple[str, int], ...], output: str) -> None:
+    """Write some of the rows of LIST, with their ids and with paths that still hold.
+
+    Every option may be repeated. A row must have one of the kept values in each column that has any.
+
+    \b
+    Example:
+      hmmkit select all.tsv --keep word yes --keep word no --first take 3 -o small.tsv
+    """
+    recordings = read_list(list_path)
+    rows = set(range(len(recordings)))
+    for column in dict(keep):
+        rows &= set(partition.rows_with(recordings, column, [value for name, value in keep if name == column]))
+    for column, value in drop:
+        rows -= set(partition.rows_with(recordings, column, [value]))
+    if not rows:
+        raise HmmkitError(f"{recordings.name}: no recording meets all the conditions")
+    recordings = recordings.select(sorted(rows))
+    for column, count in first:
+        values = partition.values_of(recordings, column)[:count]
+        recordings = recordings.select(partition.rows_with(recordings, column, values))
+    write_list(output, recordings)

@@ -1,0 +1,39 @@
+import dataclasses
+from typing import Any
+
+import click
+
+from hmmkit.cli import model_options, options
+from hmmkit.cli.command import INPUT, command
+from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.model_file import load_model, save_model
+from hmmkit.training.loop import Schedule, train
+
+
+@command("train")
+@click.argument("model_path", metavar="M.hmm", type=INPUT)
+@click.argument("features_path", metavar="X.feats", type=INPUT)
+@options.settings(
+    Schedule,
+    method="Count all paths, or the best one alone.",
+    iterations="Run exactly N passes instead of stopping on convergence.",
+    tolerance="Stop when a pass gains less than this in log-likelihood per frame.",
+    max_iterations="Stop after N passes even without convergence.",
+)
+@model_options.rules(new_model=False)
+@options.seed
+@options.jobs
+@options.output("M2.hmm")
+def run(model_path: str, features_path: str, seed: int, jobs: int, output: str, **given: Any) -> None:
+    """Re-estimate a model from labelled features.
+
+    Floors and smoothing are the model's own unless given here, and the new model keeps them.
+
+    \b
+    Example:
+      hmmkit train 0.hmm train.feats --iterations 4 -o 1.hmm
+    """
+    model, features = load_model(model_path), load_features(features_path)
+    features.check_made_by(model.front_end, model_path)
+    model = dataclasses.replace(model, rules=options.applied(model.rules, given))
+    save_model(output, train(model, features, options.applied(Schedule(), given), jobs))

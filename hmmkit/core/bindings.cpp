@@ -1,0 +1,186 @@
+// The door from Python. Every shape and index is checked here, and the GIL is released for the work.
+// Callers allocate the outputs. native.pyi states what each function does.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <algorithm>
+
+#include "kernels.h"
+#include "recursions.h"
+
+namespace nb = nanobind;
+using namespace nb::literals;
+
+namespace hmmkit {
+namespace {
+
+template <class T>
+using Array1 = nb::ndarray<T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+template <class T>
+using Array2 = nb::ndarray<T, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
+using Offsets = Array1<const int64_t>;
+using Indices = Array1<const int32_t>;
+
+template <class T>
+Matrix<T> view(const Array2<T>& array) {
+  return {array.data(), int64_t(array.shape(0)), int64_t(array.shape(1))};
+}
+
+template <class T>
+void require_shape(const Array2<T>& array, size_t rows, size_t columns) {
+  require(array.shape(0) == rows && array.shape(1) == columns, "a matrix has the wrong shape");
+}
+
+template <class T>
+void require_size(const Array1<T>& array, size_t size) {
+  require(array.size() == size, "a vector has the wrong length");
+}
+
+void require_below(const Indices& indices, int64_t limit) {
+  for (size_t i = 0; i < indices.size(); ++i)
+    require(indices(i) >= 0 && indices(i) < limit, "an index is out of range");
+}
+
+// The sequences of a batch, end to end in one matrix.
+struct Batch {
+  Scores scores;
+  const int64_t* offsets;
+  size_t size;
+
+  Batch(const Graph& graph, const Array2<const float>& matrix, const Offsets& bounds)
+      : scores(view(matrix)), offsets(bounds.data()), size(bounds.size() - 1) {
+    require(graph.densities <= scores.columns, "an arc names a density that has no column");
+    require(bounds.size() > 0 && offsets[0] == 0 && offsets[size] == scores.rows &&
+                std::is_sorted(offsets, offsets + size + 1),
+            "offsets must rise from 0 to the number of frames");
+  }
+  Scores operator[](size_t i) const { return scores.slice(offsets[i], offsets[i + 1]); }
+};
+
+void make_graph(Graph* graph, int32_t states, Indices sources, Indices targets, Array1<const double> weights,
+                Indices densities) {
+  require_size(targets, sources.size());
+  require_size(weights, sources.size());
+  require_size(densities, sources.size());
+  new (graph) Graph(states, sources.size(), sources.data(), targets.data(), weights.data(), densities.data());
+}
+
+void batch_final_scores(const Graph& graph, Array2<const float> scores, Offsets offsets, Indices finals, bool sum,
+                        Array2<double> out) {
+  const Batch batch(graph, scores, offsets);
+  require_below(finals, graph.states);
+  require_shape(out, batch.size, finals.size());
+  nb::gil_scoped_release release;
+  for (size_t i = 0; i < batch.size; ++i) {
+    const std::vector<double> last = sum ? final_scores<Sum>(graph, batch[i]) : final_scores<Best>(graph, batch[i]);
+    for (size_t f = 0; f < finals.size(); ++f) out(i, f) = last[finals(f)];
+  }
+}
+
+nb::bytes batch_best_paths(const Graph& graph, Array2<const float> scores, Offsets offsets, Array1<double> totals,
+                           Array1<int64_t> path_ends) {
+  const Batch batch(graph, scores, offsets);
+  require_size(totals, batch.size);
+  require_size(path_ends, batch.size);
+  std::vector<int32_t> arcs;
+  {
+    nb::gil_scoped_release release;
+    for (size_t i = 0; i < batch.size; ++i) {
+      totals(i) = best_path(graph, batch[i], arcs);
+      path_ends(i) = arcs.size();
+    }
+  }
+  return nb::bytes(arcs.data(), arcs.size() * sizeof(int32_t));
+}
+
+void batch_forward_backward(const Graph& graph, Array2<const float> scores, Offsets offsets, Array1<double> totals,
+                            Array1<double> counts, Array2<float> posteriors) {
+  const Batch batch(graph, scores, offsets);
+  require_size(totals, batch.size);
+  require_size(counts, graph.arcs);
+  require_shape(posteriors, scores.shape(0), scores.shape(1));
+  nb::gil_scoped_release release;
+  ScaledForwardBackward run(graph);
+  for (size_t i = 0; i < batch.size; ++i)
+    totals(i) = run(batch[i], counts.data(), view(posteriors).slice(offsets(i), offsets(i + 1)));
+}
+
+Mixtures checked_mixtures(const Array2<const float>& scales, const Array2<const float>& shifts,
+                          const Array1<const float>& constants, const Offsets& offsets, const Indices& chosen,
+                          const Array2<const float>& frames) {
+  require_shape(scales, constants.size(), frames.shape(1));
+  require_shape(shifts, constants.size(), frames.shape(1));
+  require_below(chosen, int64_t(offsets.size()) - 1);
+  for (size_t i = 0; i < chosen.size(); ++i) {
+    const int64_t first = offsets(chosen(i)), end = offsets(chosen(i) + 1);
+    require(0 <= first && first < end && end <= int64_t(constants.size()), "a mixture's components are out of range");
+  }
+  return {view(scales), view(shifts), constants.data(), offsets.data()};
+}
+
+void bound_score_mixtures(Array2<const float> scales, Array2<const float> shifts, Array1<const float> constants,
+                          Offsets offsets, Indices chosen, Array2<const float> frames, Array2<float> scores) {
+  const Mixtures mixtures = checked_mixtures(scales, shifts, constants, offsets, chosen, frames);
+  require_shape(scores, frames.shape(0), chosen.size());
+  nb::gil_scoped_release release;
+  score_mixtures(mixtures, chosen.data(), view(frames), view(scores));
+}
+
+void bound_accumulate_mixtures(Array2<const float> scales, Array2<const float> shifts, Array1<const float> constants,
+                               Offsets offsets, Indices chosen, Array2<const float> frames,
+                               Array2<const float> posteriors, Array1<double> occupancy, Array2<double> sums,
+                               Array2<double> squares) {
+  const Mixtures mixtures = checked_mixtures(scales, shifts, constants, offsets, chosen, frames);
+  require_shape(posteriors, frames.shape(0), chosen.size());
+  require_size(occupancy, constants.size());
+  require_shape(sums, constants.size(), frames.shape(1));
+  require_shape(squares, constants.size(), frames.shape(1));
+  nb::gil_scoped_release release;
+  accumulate_mixtures(mixtures, chosen.data(), view(frames), view(posteriors), occupancy.data(), view(sums),
+                      view(squares));
+}
+
+void bound_find_nearest(Array2<const float> centres, Array2<const float> frames, Array1<int32_t> nearest,
+                        Array1<float> distances) {
+  require(centres.shape(0) > 0, "there are no centres");
+  require_shape(centres, centres.shape(0), frames.shape(1));
+  require_size(nearest, frames.shape(0));
+  require_size(distances, frames.shape(0));
+  nb::gil_scoped_release release;
+  find_nearest(view(centres), view(frames), nearest.data(), distances.data());
+}
+
+void add_rows(Array2<const float> rows, Indices labels, Array2<double> sums) {
+  require_size(labels, rows.shape(0));
+  require_shape(sums, sums.shape(0), rows.shape(1));
+  require_below(labels, sums.shape(0));
+  nb::gil_scoped_release release;
+  const Matrix<const float> from = view(rows);
+  const Matrix<double> to = view(sums);
+  for (int64_t t = 0; t < from.rows; ++t) {
+    double* sum = to[labels(t)];
+    for (int64_t d = 0; d < from.columns; ++d) sum[d] += from[t][d];
+  }
+}
+
+// An output of the wrong type must be refused: a converted copy would swallow the results.
+auto out(const char* name) { return nb::arg(name).noconvert(); }
+
+}  // namespace
+}  // namespace hmmkit
+
+NB_MODULE(native, module) {
+  using namespace hmmkit;
+  nb::class_<Graph>(module, "Graph")
+      .def("__init__", make_graph, "states"_a, "sources"_a, "targets"_a, "weights"_a, "densities"_a);
+  module.def("final_scores", batch_final_scores, "graph"_a, "scores"_a, "offsets"_a, "finals"_a, "sum"_a, out("out"));
+  module.def("best_paths", batch_best_paths, "graph"_a, "scores"_a, "offsets"_a, out("totals"), out("path_ends"));
+  module.def("forward_backward", batch_forward_backward, "graph"_a, "scores"_a, "offsets"_a, out("totals"),
+             out("counts"), out("posteriors"));
+  module.def("score_mixtures", bound_score_mixtures, "scales"_a, "shifts"_a, "constants"_a, "offsets"_a, "chosen"_a,
+             "frames"_a, out("scores"));
+  module.def("accumulate_mixtures", bound_accumulate_mixtures, "scales"_a, "shifts"_a, "constants"_a, "offsets"_a,
+             "chosen"_a, "frames"_a, "posteriors"_a, out("occupancy"), out("sums"), out("squares"));
+  module.def("find_nearest", bound_find_nearest, "centres"_a, "frames"_a, out("nearest"), out("distances"));
+  module.def("add_rows", add_rows, "rows"_a, "labels"_a, out("sums"));
+}

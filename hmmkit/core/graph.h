@@ -1,0 +1,36 @@
+// A graph in the order that the recursions need. State 0 is the entry and the last state is the exit.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <vector>
+
+#include "matrix.h"
+
+namespace hmmkit {
+
+constexpr double kNever = -std::numeric_limits<double>::infinity();
+
+struct Arc {
+  int32_t source, target;
+  int32_t density;  // A column of the log-likelihoods; negative on a null arc.
+  int32_t index;    // The arc's place in the caller's arrays.
+  double weight;    // Natural log.
+};
+
+struct Graph {
+  int32_t states;
+  int64_t arcs;
+  int32_t densities = 0;
+  std::vector<Arc> emitting;
+  std::vector<Arc> nulls;  // Every null arc into a state stands before any null arc out of it.
+
+  // Arcs of weight -inf are left out. Throws if an index is out of range or null arcs form a cycle.
+  Graph(int32_t states, int64_t arcs, const int32_t* sources, const int32_t* targets, const double* weights,
+        const int32_t* densities);
+
+  int32_t exit() const { return states - 1; }
+};
+
+}  // namespace hmmkit

@@ -1,0 +1,32 @@
+// The inner loops of diagonal Gaussian mixtures and of vector quantisation.
+#pragma once
+
+#include <cstdint>
+
+#include "matrix.h"
+
+namespace hmmkit {
+
+using Frames = Matrix<const float>;
+
+// Component c gives a frame x the log-likelihood constants[c] - |x * scales[c] + shifts[c]|^2, its weight
+// included. Mixture m owns the components from offsets[m] up to offsets[m + 1].
+struct Mixtures {
+  Matrix<const float> scales, shifts;
+  const float* constants;
+  const int64_t* offsets;
+};
+
+// Sets scores[t][i] to the log-likelihood of frame t under mixture chosen[i].
+void score_mixtures(const Mixtures& mixtures, const int32_t* chosen, Frames frames, Matrix<float> scores);
+
+// Shares posteriors[t][i] among the components of mixture chosen[i], and adds to each component's occupancy
+// and to its weighted sums of deviations and squared deviations from its own mean.
+void accumulate_mixtures(const Mixtures& mixtures, const int32_t* chosen, Frames frames,
+                         Matrix<const float> posteriors, double* occupancy, Matrix<double> sums,
+                         Matrix<double> squares);
+
+// Finds each frame's nearest centre and the squared Euclidean distance to it.
+void find_nearest(Frames centres, Frames frames, int32_t* nearest, float* distances);
+
+}  // namespace hmmkit

@@ -1,0 +1,113 @@
+// The recursions in the log domain, where nothing underflows: textbook algorithms 8.2 and 8.3, with the
+// null arcs of (8.65).
+#include "recursions.h"
+
+#include <algorithm>
+
+namespace hmmkit {
+namespace {
+
+template <class Join>
+void follow_nulls(const Graph& graph, double* now) {
+  for (const Arc& arc : graph.nulls) now[arc.target] = Join::join(now[arc.target], now[arc.source] + arc.weight);
+}
+
+template <class Join>
+void start(const Graph& graph, double* now) {
+  std::fill_n(now, graph.states, kNever);
+  now[0] = 0;
+  follow_nulls<Join>(graph, now);
+}
+
+template <class Join>
+void advance(const Graph& graph, const double* before, const float* frame, double* now) {
+  std::fill_n(now, graph.states, kNever);
+  for (const Arc& arc : graph.emitting)
+    now[arc.target] = Join::join(now[arc.target], before[arc.source] + arc.weight + frame[arc.density]);
+  follow_nulls<Join>(graph, now);
+}
+
+// Fills a table of T + 1 rows with the score of reaching each state at each time.
+template <class Join>
+Matrix<double> sweep(const Graph& graph, Scores scores, std::vector<double>& storage) {
+  storage.resize((scores.rows + 1) * graph.states);
+  const Matrix<double> table{storage.data(), scores.rows + 1, graph.states};
+  start<Join>(graph, table[0]);
+  for (int64_t t = 0; t < scores.rows; ++t) advance<Join>(graph, table[t], scores[t], table[t + 1]);
+  return table;
+}
+
+}  // namespace
+
+template <class Join>
+std::vector<double> final_scores(const Graph& graph, Scores scores) {
+  std::vector<double> before(graph.states), now(graph.states);
+  start<Join>(graph, now.data());
+  for (int64_t t = 0; t < scores.rows; ++t) {
+    before.swap(now);
+    advance<Join>(graph, before.data(), scores[t], now.data());
+  }
+  return now;
+}
+
+template std::vector<double> final_scores<Best>(const Graph&, Scores);
+template std::vector<double> final_scores<Sum>(const Graph&, Scores);
+
+double best_path(const Graph& graph, Scores scores, std::vector<int32_t>& path) {
+  std::vector<double> storage;
+  const Matrix<double> best = sweep<Best>(graph, scores, storage);
+  const double score = best[scores.rows][graph.exit()];
+  if (!(score > kNever)) return kNever;
+
+  // No back-pointers are kept: it is cheaper to ask, along the one path, which arc won.
+  const size_t first = path.size();
+  int32_t state = graph.exit();
+  for (int64_t t = scores.rows; t > 0 || state != 0;) {
+    const Arc* winner = nullptr;
+    double top = kNever;
+    const auto offer = [&](const Arc& arc, double value) {
+      if (value > top) top = value, winner = &arc;
+    };
+    if (t > 0)
+      for (const Arc& arc : graph.emitting)
+        if (arc.target == state) offer(arc, best[t - 1][arc.source] + arc.weight + scores[t - 1][arc.density]);
+    for (const Arc& arc : graph.nulls)
+      if (arc.target == state) offer(arc, best[t][arc.source] + arc.weight);
+    require(winner, "a log-likelihood is NaN");
+    path.push_back(winner->index);
+    state = winner->source;
+    t -= winner->density >= 0;
+  }
+  std::reverse(path.begin() + first, path.end());
+  return score;
+}
+
+double forward_backward(const Graph& graph, Scores scores, double* counts, Matrix<float> posteriors) {
+  std::fill_n(posteriors.data, posteriors.rows * posteriors.columns, 0.0f);
+  std::vector<double> storage;
+  const Matrix<double> alpha = sweep<Sum>(graph, scores, storage);
+  const double likelihood = alpha[scores.rows][graph.exit()];
+  if (!(likelihood > kNever)) return kNever;
+
+  std::vector<double> beta(graph.states, kNever), later(graph.states);
+  beta[graph.exit()] = 0;
+  for (int64_t t = scores.rows; t >= 0; --t) {
+    // Takes `arc` at time t, with `ahead` for all that follows, and returns its posterior.
+    const auto take = [&](const Arc& arc, double ahead) {
+      beta[arc.source] = Sum::join(beta[arc.source], arc.weight + ahead);
+      const double posterior = std::exp(alpha[t][arc.source] + arc.weight + ahead - likelihood);
+      counts[arc.index] += posterior;
+      return posterior;
+    };
+    if (t < scores.rows) {
+      later.swap(beta);
+      std::fill(beta.begin(), beta.end(), kNever);
+      for (const Arc& arc : graph.emitting)
+        posteriors[t][arc.density] += take(arc, scores[t][arc.density] + later[arc.target]);
+    }
+    for (auto arc = graph.nulls.rbegin(); arc != graph.nulls.rend(); ++arc) take(*arc, beta[arc->target]);
+  }
+  return likelihood;
+}
+
+}  // namespace hmmkit

@@ -1,0 +1,59 @@
+"""What a recogniser answered."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from hmmkit.corpus.table import Table, read_table, write_table
+from hmmkit.system.errors import HmmkitError, about
+from hmmkit.system.text import canonical, display_name
+from hmmkit.system.yaml_text import as_integer
+
+
+@dataclass(frozen=True, slots=True)
+class Hypothesis:
+    word: str
+    score: float
+    """The natural-log likelihood of the whole path."""
+
+
+Answers = dict[str, list[Hypothesis]]
+"""By recording id, best first. The list is empty where there is no answer."""
+
+NO_ANSWER = Hypothesis("", -math.inf)
+
+
+def write_hypotheses(path: str | Path, answers: Answers, ranked: bool) -> None:
+    def rows() -> Iterable[list[object]]:
+        for id_, hypotheses in answers.items():
+            for rank, hypothesis in enumerate(hypotheses or [NO_ANSWER], 1):
+                yield [id_, hypothesis.word, f"{hypothesis.score:.4f}", *([rank] if ranked else [])]
+
+    write_table(path, ["id", "word", "score", *(["rank"] if ranked else [])], rows())
+
+
+def read_hypotheses(path: str | Path) -> Answers:
+    table = read_table(path, ["id", "word"])
+    with about(display_name(path)):
+        return _answers_in(table)
+
+
+def _answers_in(table: Table) -> Answers:
+    blank = [""] * len(table)
+    cells = (table.columns.get(name, blank) for name in ("id", "word", "score", "rank"))
+    found: dict[str, dict[int, Hypothesis]] = {}
+    for line, id_, word, score, rank in zip(table.lines, *cells, strict=True):
+        place = as_integer(rank, f"line {line}: the rank") if rank not in ("", "1") else 1
+        ranks = found.setdefault(id_.replace("\\", "/"), {})
+        if place in ranks:
+            raise HmmkitError(f"line {line}: '{id_}' already has an answer of rank {place}; remove one")
+        ranks[place] = Hypothesis(canonical(word), _number(score, line))
+    return {id_: [ranks[place] for place in sorted(ranks)] for id_, ranks in found.items()}
+
+
+def _number(cell: str, line: int) -> float:
+    try:
+        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-") or "nan")
+    except ValueError as error:
+        raise HmmkitError(f"line {line}: '{cell}' is not a number") from error

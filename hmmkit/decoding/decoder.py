@@ -1,0 +1,56 @@
+"""Scoring every word of a model against recordings."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from hmmkit.corpus.hypotheses import Answers, Hypothesis
+from hmmkit.frontend.features import Batch, FeatureSet
+from hmmkit.models.model import Model
+from hmmkit.models.network import build_network
+from hmmkit.system import limits, log
+from hmmkit.system.arrays import F64, runs_of
+from hmmkit.system.parallel import ordered_map
+from hmmkit.trellis.recursions import final_scores
+
+_CELLS_AT_ONCE = 1 << 19
+"""Frames times densities in a batch: enough to hide Python's share of the time, and little memory."""
+
+
+class Decoder:
+    def __init__(self, model: Model, forward: bool = False) -> None:
+        """Scores a word by its best path or, if `forward`, by the sum of all its paths."""
+        self.model, self.forward, self.words = model, forward, model.words
+        self.network = build_network(model, self.words)
+
+    def scores(self, batch: Batch) -> F64:
+        """(recordings, words) log-likelihoods, with -inf where a word cannot fit."""
+        network = self.network
+        cells = len(batch.frames) * len(network.densities)
+        limits.check(cells, limits.TRELLIS_CELLS, "frames times densities", "cut the recording into words")
+        log_likelihoods = self.model.densities.evaluate(batch, network.densities).log_likelihoods
+        scores = final_scores(network.graph, log_likelihoods, batch.offsets, network.finals, self.forward)
+        scores[np.diff(batch.offsets) == 0] = -np.inf
+        return scores
+
+    def best(self, batch: Batch, count: int) -> list[list[Hypothesis]]:
+        """For each recording, up to `count` distinct words, best first. Equals keep the lexicon's order."""
+        scores = self.scores(batch)
+        order = scores.argmax(axis=1)[:, None] if count == 1 else np.argsort(-scores, kind="stable")[:, :count]
+        ranked = zip(order.tolist(), np.take_along_axis(scores, order, 1).tolist(), strict=True)
+        return [
+            [Hypothesis(self.words[word], score) for word, score in zip(*row, strict=True) if score > -np.inf]
+            for row in ranked
+        ]
+
+    def decode(self, pieces: Iterable[FeatureSet], count: int, jobs: int) -> Answers:
+        """The best `count` words for every recording of each feature set."""
+        answers: Answers = {}
+        budget = max(_CELLS_AT_ONCE // len(self.network.densities), 1)
+        for features in pieces:
+            runs = runs_of(features.lengths, budget)
+            batches = (features.batch(run) for run in runs)
+            results = ordered_map(lambda batch: self.best(batch, count), batches, jobs)
+            for run, found in zip(runs, log.progress(results, len(runs), "decoding"), strict=True):
+                answers.update(zip(features.recordings.ids[run], found, strict=True))
+        return answers

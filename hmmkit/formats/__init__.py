@@ -1,0 +1,1 @@
+"""hmmkit's own files, and other tools'."""

@@ -1,0 +1,147 @@
+"""The envelope of features, codebooks, models and accumulators. docs/formats.md gives the layout.
+
+The index stands after the arrays, so that features can be written as they are made.
+"""
+
+import hashlib
+import json
+import math
+import mmap
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO, TypeVar
+
+import numpy as np
+
+from hmmkit.system.arrays import Array
+from hmmkit.system.errors import HmmkitError, about
+from hmmkit.system.outputs import atomic_output
+from hmmkit.system.text import explain_unreadable
+
+T = TypeVar("T")
+
+VERSIONS = {"features": 1, "model": 1}
+_ALIGNMENT = 64
+_FIRST_LINE = re.compile(rb"hmmkit ([a-z]+) ([0-9]{1,9})\n\0")
+_TYPES = ("<f4", "<f8", "<i4", "<i8", "|b1")
+_INDEX_LENGTH_BYTES, _DIGEST_BYTES = 8, 32
+
+
+@dataclass(frozen=True)
+class Stored:
+    content: dict[str, Any]
+    """What JSON can hold, and read-only arrays that are mapped from the file."""
+    checksum: str
+
+
+class Writer:
+    def __init__(self, file: BinaryIO, kind: str) -> None:
+        self._file, self._digest, self._position = file, hashlib.sha256(), 0
+        self._write(f"hmmkit {kind} {VERSIONS[kind]}\n".encode().ljust(_ALIGNMENT, b"\0"))
+
+    def _write(self, data: bytes | memoryview) -> None:
+        self._file.write(data)
+        self._digest.update(data)
+        self._position += len(data)
+
+    def array(self, array: Array) -> dict[str, Any]:
+        """Writes an array, and returns the reference that stands for it in the index."""
+        self._write(bytes(-self._position % _ALIGNMENT))
+        reference = {
+            "$array": self._position,
+            "type": array.dtype.newbyteorder("<").str,
+            "shape": [0, *array.shape[1:]],
+        }
+        self.extend(reference, array)
+        return reference
+
+    def extend(self, reference: dict[str, Any], rows: Array) -> None:
+        """Adds rows to the array that was written last."""
+        self._write(np.ascontiguousarray(rows, reference["type"]).reshape(-1).view(np.uint8).data)
+        reference["shape"][0] += len(rows)
+
+    def finish(self, content: dict[str, Any]) -> str:
+        """Writes the index, and any arrays in it, and returns the checksum."""
+        index = json.dumps(content, default=self.array, ensure_ascii=False, separators=(",", ":")).encode()
+        self._write(index + len(index).to_bytes(_INDEX_LENGTH_BYTES, "little"))
+        self._file.write(self._digest.digest())
+        return self._digest.hexdigest()
+
+
+@contextmanager
+def writing(path: str | Path, kind: str) -> Iterator[Writer]:
+    with atomic_output(path) as file:
+        yield Writer(file, kind)
+
+
+def save(path: str | Path, kind: str, content: dict[str, Any]) -> None:
+    with writing(path, kind) as writer:
+        writer.finish(content)
+
+
+def kind_of(path: str | Path) -> str | None:
+    """The kind of an hmmkit file; None for anything else. Pipes are not read, as that would use them up."""
+    if not os.path.isfile(path):
+        return None
+    try:
+        with open(path, "rb") as file:
+            match = _FIRST_LINE.match(file.read(_ALIGNMENT))
+    except OSError:
+        return None
+    return match[1].decode() if match else None
+
+
+def load(path: str | Path, kind: str, build: Callable[[Stored], T]) -> T:
+    """Opens and verifies a file, and makes an object of it. A surprise in its content is a clear error."""
+    with about(path):
+        data = _mapped(path, kind)
+        checksum = _verified(data)
+        try:
+            return build(Stored(_index(data), checksum))
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+            raise HmmkitError(f"its content is not that of a {kind} file ({error!r}); make it again") from error
+
+
+def _mapped(path: str | Path, kind: str) -> mmap.mmap:
+    try:
+        if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
+            raise HmmkitError(f"is a pipe or a device, but a {kind} file must be on disk")
+        with open(path, "rb") as file:
+            head = file.read(_ALIGNMENT)
+            match = _FIRST_LINE.match(head)
+            if not match:
+                raise HmmkitError(f"{'is not an hmmkit file' if head else 'is empty'}; a {kind} file is needed here")
+            if match[1].decode() != kind:
+                raise HmmkitError(f"is a {match[1].decode()} file, but a {kind} file is needed here")
+            if int(match[2]) > VERSIONS[kind]:
+                raise HmmkitError(
+                    f"has format version {int(match[2])}, which is newer than the {VERSIONS[kind]} that "
+                    "this hmmkit reads; upgrade hmmkit"
+                )
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except OSError as error:
+        raise HmmkitError(explain_unreadable(error)) from error
+
+
+def _verified(data: mmap.mmap) -> str:
+    digest = hashlib.sha256(memoryview(data)[:-_DIGEST_BYTES])
+    if digest.digest() != data[-_DIGEST_BYTES:]:
+        raise HmmkitError("is damaged or cut short, as its checksum does not match; copy or make it again")
+    return digest.hexdigest()
+
+
+def _index(data: mmap.mmap) -> dict[str, Any]:
+    def resolve(item: dict[str, Any]) -> Any:
+        if not isinstance(item.get("$array"), int):
+            return item
+        if item["type"] not in _TYPES or not all(isinstance(size, int) and size >= 0 for size in item["shape"]):
+            raise ValueError("an array has an unknown type or shape")
+        return np.frombuffer(data, item["type"], math.prod(item["shape"]), item["$array"]).reshape(item["shape"])
+
+    end = len(data) - _DIGEST_BYTES - _INDEX_LENGTH_BYTES
+    length = int.from_bytes(data[end : end + _INDEX_LENGTH_BYTES], "little")
+    return dict(json.loads(data[end - length : end], object_hook=resolve))

@@ -1,0 +1,78 @@
+"""What `show` says about each kind of file."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hmmkit.formats import container
+from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.model_file import load_model
+from hmmkit.system.text import natural_order
+
+Description = dict[str, Any]
+
+
+def describe(path: str, full: bool) -> Description:
+    """A summary of an hmmkit file or, if `full`, also every number in it."""
+    kind = container.kind_of(path) or ""
+    if kind not in _DESCRIBERS:
+        kind = "model"  # Loading it as one says what is wrong.
+    return {"file": kind, "version": container.VERSIONS[kind], **_DESCRIBERS[kind](path, full)}
+
+
+def _describe_features(path: str, full: bool) -> Description:
+    features = load_features(path)
+    words = Counter(word for word in features.recordings.optional("word") if word)
+    description = {
+        "recordings": len(features),
+        "frames": len(features.frames),
+        "dimensions": features.dimensions,
+        "seconds": round(len(features.frames) * features.front_end.period, 3),
+        "shortest": int(features.lengths.min()),
+        "longest": int(features.lengths.max()),
+        "speakers": len(set(features.recordings.optional("speaker")) - {""}),
+        "words": {word: words[word] for word in sorted(words, key=natural_order)},
+        "front_end": features.front_end.to_mapping(),
+    }
+    if full:
+        vectors = (features.batch(slice(row, row + 1)).frames.tolist() for row in range(len(features)))
+        description["vectors"] = dict(zip(features.recordings.ids, vectors, strict=True))
+    return description
+
+
+def _describe_model(path: str, full: bool) -> Description:
+    model = load_model(path)
+    description = {
+        "kind": model.kind,
+        "words": model.words,
+        "silence": [model.units[number].name for number in model.fillers],
+        "states": sum(unit.graph.states - 2 for unit in model.units),
+        "arcs": len(model.units.joined),
+        "densities": len(model.densities),
+        **model.densities.summary(),
+        "dimensions": model.front_end.dimensions,
+        "parameters": model.parameter_count(),
+        "units": [
+            {"name": unit.name, "states": unit.graph.states - 2, "arcs": len(unit.graph)} for unit in model.units
+        ],
+        "rules": model.rules.to_mapping(),
+        "front_end": model.front_end.to_mapping(),
+    }
+    if full:
+        description["graphs"] = {unit.name: [arc._asdict() for arc in unit.graph.arcs()] for unit in model.units}
+        description["outputs"] = _plain(model.densities)
+    return description
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+_DESCRIBERS: dict[str, Callable[[str, bool], Description]] = {"features": _describe_features, "model": _describe_model}

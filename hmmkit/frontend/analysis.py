@@ -1,0 +1,124 @@
+"""Signals to feature vectors. Many recordings go through together, end to end, and none affects another."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hmmkit.frontend.endpoints import find_word
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.spectrum import analyse_frames
+from hmmkit.system.arrays import F32, F64, I64, Array, offsets_of, owners_of, ranges
+
+_SAMPLES_AT_ONCE = 1 << 18
+_STILL = 1e-3
+"""A signal whose samples span less than this holds no sound."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    vectors: F32
+    """(frames, dimensions)"""
+    levels: F32
+    """(frames,) in dB."""
+    lengths: I64
+    """(recordings,) in frames."""
+    onsets: F64
+    """(recordings,) seconds from the start of the signal to its first frame."""
+
+
+def analyse(signals: Sequence[F32], settings: FrontEnd) -> Analysis:
+    """The features of signals at the settings' sample rate, on the scale of 16-bit samples.
+
+    A signal that is shorter than a window, or that never moves, gives no frames.
+    """
+    rate = settings.sample_rate
+    assert rate is not None, "settle the rate with FrontEnd.at_rate"
+    statics, levels, lengths = _static_vectors(signals, settings, rate)
+    first = np.zeros_like(lengths)
+    if settings.endpoint:
+        first, kept = _word_spans(levels, lengths, settings)
+        rows = ranges(offsets_of(lengths)[:-1] + first, kept)
+        statics, levels, lengths = statics[rows], levels[rows], kept
+    offsets = offsets_of(lengths[lengths > 0])
+    _normalise(statics, offsets, settings)
+    vectors = _with_dynamics(statics.astype(np.float32), offsets, settings)
+    if settings.decimation > 1:
+        rows = np.flatnonzero(ranges(np.zeros_like(lengths), lengths) % settings.decimation == 0)
+        vectors, levels, lengths = vectors[rows], levels[rows], -(-lengths // settings.decimation)
+    return Analysis(vectors, levels.astype(np.float32), lengths, first * settings.period / settings.decimation)
+
+
+def _static_vectors(signals: Sequence[F32], settings: FrontEnd, rate: int) -> tuple[F64, F64, I64]:
+    window, step = settings.frame_samples(rate)
+    sizes = np.array([len(signal) for signal in signals], np.int64)
+    sounding = [len(signal) >= window and float(np.ptp(signal)) > _STILL for signal in signals]
+    lengths = np.where(sounding, (sizes - window) // step + 1, 0).astype(np.int64)
+    statics = np.empty((lengths.sum(), settings.coefficients + settings.energies))
+    levels = np.empty(len(statics))
+    if len(statics):
+        samples = np.concatenate([_dithered(signal, settings.dither) for signal in signals])
+        starts = np.repeat(offsets_of(sizes)[:-1], lengths) + step * ranges(np.zeros_like(lengths), lengths)
+        windows, stride = sliding_window_view(samples, window), max(1, _SAMPLES_AT_ONCE // window)
+        for first in range(0, len(starts), stride):
+            run = slice(first, first + stride)
+            statics[run], levels[run] = analyse_frames(windows[starts[run]].astype(np.float64), settings, rate)
+    return statics, levels, lengths
+
+
+def _dithered(signal: F32, amount: float) -> F32:
+    if not amount:
+        return signal
+    # Seeded by the samples, so that a recording gets the same noise wherever it stands in a list.
+    noise = np.random.default_rng(zlib.crc32(signal.tobytes())).random(len(signal), np.float32)
+    return np.asarray(signal + amount * (2 * noise - 1), np.float32)
+
+
+def _word_spans(levels: F64, lengths: I64, settings: FrontEnd) -> tuple[I64, I64]:
+    margin, offsets = round(settings.endpoint_margin_ms / settings.step_ms), offsets_of(lengths)
+    first, end = np.zeros_like(lengths), np.zeros_like(lengths)
+    for row in range(len(lengths)):
+        own = levels[offsets[row] : offsets[row + 1]]
+        first[row], end[row] = find_word(own, settings.step_ms / 1000, settings.endpoint_db)
+    first = np.maximum(first - margin, 0)
+    return first, np.minimum(end + margin, lengths) - first
+
+
+def _normalise(statics: F64, offsets: I64, settings: FrontEnd) -> None:
+    owners = owners_of(offsets)
+    if settings.normalise_mean:
+        spectral = statics[:, : settings.coefficients + settings.c0]
+        spectral -= (np.add.reduceat(spectral, offsets[:-1]) / np.diff(offsets)[:, None])[owners]
+    if settings.energy and settings.normalise_energy:
+        below_peak = np.maximum.reduceat(statics[:, -1], offsets[:-1])[owners] - statics[:, -1]
+        floor = settings.energy_floor_db * np.log(10) / 10
+        statics[:, -1] = 1 - settings.energy_scale * np.minimum(below_peak, floor)
+
+
+def regression(values: F32, offsets: I64, window: int) -> F32:
+    """The slope of a line through `window` frames on each side. A recording's edge frames repeat."""
+    owners, here = owners_of(offsets), np.arange(len(values))
+    first, last = offsets[:-1][owners], offsets[1:][owners] - 1
+    slope = np.zeros_like(values)
+    for k in range(1, window + 1):
+        slope += k * (values.take(np.minimum(here + k, last), 0) - values.take(np.maximum(here - k, first), 0))
+    slope /= 2 * sum(k * k for k in range(1, window + 1))
+    return slope
+
+
+def _with_dynamics(statics: F32, offsets: I64, settings: FrontEnd) -> F32:
+    streams = [statics]
+    if settings.deltas:
+        streams.append(regression(statics, offsets, settings.delta_window))
+    if settings.accelerations:
+        streams.append(regression(streams[1], offsets, settings.acceleration_window))
+    weights = [
+        *(1, settings.energy_weight),
+        *(settings.delta_weight, settings.delta_energy_weight),
+        *(settings.acceleration_weight, settings.acceleration_energy_weight),
+    ][: 2 * len(streams)]
+    vectors: Array = np.hstack(streams)
+    vectors *= np.repeat(np.array(weights, np.float32), [settings.coefficients, settings.energies] * len(streams))
+    return vectors if settings.static_energy else np.delete(vectors, statics.shape[1] - 1, axis=1)

@@ -1,0 +1,150 @@
+"""Running the front end over a list, on several threads, with every bad recording named."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmmkit.corpus.lists import RecordingList
+from hmmkit.frontend.analysis import Analysis, analyse
+from hmmkit.frontend.audio import read_audio, sample_rate_of
+from hmmkit.frontend.features import FeatureSet
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.system import log
+from hmmkit.system.arrays import offsets_of
+from hmmkit.system.errors import HmmkitError, counted, itemised, quoted
+from hmmkit.system.parallel import ordered_map
+
+_RECORDINGS_AT_ONCE = 64
+_FALLBACK_RATE = 16000
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """What came of a run of the list's rows."""
+
+    rows: list[int] = field(default_factory=list)
+    analyses: list[Analysis] = field(default_factory=list)
+    errors: dict[int, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    narrow: list[int] = field(default_factory=list)
+
+
+def settle_rate(front_end: FrontEnd, recordings: RecordingList) -> FrontEnd:
+    """Gives settings without a sample rate the list's commonest one, or the lowest among equals."""
+    if front_end.sample_rate:
+        return front_end.at_rate(front_end.sample_rate)
+    rates: Counter[int] = Counter()
+    for path in set(recordings.column("path")):
+        with suppress(HmmkitError):  # It is named with all the others when it is read.
+            rates[sample_rate_of(path)] += 1
+    return front_end.at_rate(min(rates, key=lambda rate: (-rates[rate], rate), default=_FALLBACK_RATE))
+
+
+def extract(recordings: RecordingList, front_end: FrontEnd, jobs: int, skip_bad: bool = False) -> FeatureSet:
+    """The features of a list, in memory."""
+    return concatenate(list(extract_in_pieces(recordings, front_end, jobs, skip_bad)))
+
+
+def extract_in_pieces(
+    recordings: RecordingList, front_end: FrontEnd, jobs: int, skip_bad: bool = False
+) -> Iterator[FeatureSet]:
+    """The features of one run of the list after another. Any error about the recordings comes at the end."""
+    settings = settle_rate(front_end, recordings)
+    paths, spans = recordings.column("path"), recordings.spans()
+
+    def work(rows: range) -> _Piece:
+        return _read_and_analyse(rows, paths, spans, settings)
+
+    everything = range(len(recordings))
+    runs = [everything[first : first + _RECORDINGS_AT_ONCE] for first in everything[::_RECORDINGS_AT_ONCE]]
+    errors: dict[int, str] = {}
+    narrow: list[int] = []
+    soundless: list[str] = []
+    for piece in log.progress(ordered_map(work, runs, jobs), len(runs), "extracting"):
+        errors |= piece.errors
+        narrow += piece.narrow
+        for warning in piece.warnings:
+            log.warn(warning)
+        if piece.rows and (skip_bad or not errors):
+            features = _as_features(piece, recordings.select(piece.rows), settings)
+            soundless += [features.recordings.ids[row] for row in np.flatnonzero(features.lengths == 0)]
+            yield features
+    _report_errors(errors, recordings, skip_bad)
+    if narrow:
+        log.warn(
+            f"the front end works at {settings.sample_rate} Hz, and {counted(len(narrow), 'recording')} at a "
+            f"lower rate lacked that bandwidth, which costs accuracy: {quoted((recordings.ids[r] for r in narrow), 3)}"
+        )
+    log.skipped(soundless, "no frames, being digital silence or shorter than one window")
+
+
+def _read_and_analyse(
+    rows: range, paths: Sequence[str], spans: Sequence[tuple[float, float]], settings: FrontEnd
+) -> _Piece:
+    rate = settings.sample_rate or _FALLBACK_RATE
+    piece, signals, held = _Piece(), [], 0
+    for row in rows:
+        try:
+            audio = read_audio(paths[row], spans[row])
+            signals.append(audio.resampled(rate))
+        except HmmkitError as error:
+            piece.errors[row] = f"{_shown(paths[row])}: {error}"
+            continue
+        piece.rows.append(row)
+        if audio.warning:
+            piece.warnings.append(f"{_shown(paths[row])}: {audio.warning}")
+        if audio.rate < 2 * (settings.high_hz or rate / 2):
+            piece.narrow.append(row)
+        held += len(signals[-1])
+        if held > 1 << 22:  # Long recordings must not pile up in memory.
+            piece.analyses.append(analyse(signals, settings))
+            signals, held = [], 0
+    if signals:
+        piece.analyses.append(analyse(signals, settings))
+    return piece
+
+
+def _shown(path: str) -> str:
+    return path.removeprefix(os.path.join(os.getcwd(), ""))
+
+
+def _as_features(piece: _Piece, recordings: RecordingList, settings: FrontEnd) -> FeatureSet:
+    vectors, levels, lengths, onsets = (
+        np.concatenate([getattr(analysis, name) for analysis in piece.analyses])
+        for name in ("vectors", "levels", "lengths", "onsets")
+    )
+    onsets += [start for start, _ in recordings.spans()]
+    return FeatureSet(settings, recordings, vectors, levels, offsets_of(lengths)[:-1], lengths, onsets)
+
+
+def _report_errors(errors: dict[int, str], recordings: RecordingList, skip_bad: bool) -> None:
+    if errors and (not skip_bad or len(errors) == len(recordings)):
+        remedy = "" if len(errors) == len(recordings) else " Mend them, or leave them out with --skip-bad."
+        heading = f"{counted(len(errors), 'recording')} of {len(recordings):,} cannot be read.{remedy}"
+        raise HmmkitError(itemised(heading, errors.values()))
+    for message in errors.values():
+        log.warn(message)
+    log.skipped([recordings.ids[row] for row in errors], "skipped as unreadable")
+
+
+def concatenate(pieces: Sequence[FeatureSet]) -> FeatureSet:
+    """Joins, in memory, feature sets that have the same front end and columns."""
+    first = pieces[0]
+    columns = {
+        name: [cell for piece in pieces for cell in piece.recordings.optional(name)]
+        for name in first.recordings.columns
+    }
+    lengths = np.concatenate([piece.lengths for piece in pieces])
+    return FeatureSet(
+        first.front_end,
+        RecordingList(columns, first.name),
+        np.concatenate([piece.frames[piece.frame_rows()] for piece in pieces]),
+        np.concatenate([piece.levels[piece.frame_rows()] for piece in pieces]),
+        offsets_of(lengths)[:-1],
+        lengths,
+        np.concatenate([piece.onsets for piece in pieces]),
+    )

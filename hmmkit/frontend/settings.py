@@ -1,0 +1,138 @@
+"""The front end's settings. docs/configs.md explains each."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from hmmkit.system import limits
+from hmmkit.system.errors import HmmkitError
+from hmmkit.system.settings import Settings, between, one_of
+
+LPC_KINDS = ("lpcc",)
+MEL_KINDS = ("mfcc", "log-mel")
+
+
+@dataclass(frozen=True)
+class FrontEnd(Settings):
+    """How audio becomes vectors. The defaults are HTK's where it has one and it is sensible."""
+
+    kind: str = one_of("mfcc", "lpcc", "log-mel")
+
+    sample_rate: int | None = between(None, 1000, limits.SAMPLE_RATE)
+    max_sample_rate: int | None = between(None, 1000, limits.SAMPLE_RATE)
+    dither: float = between(0.0, 0, 32768)
+    window_ms: float = between(25.0, 1, 1000)
+    step_ms: float = between(10.0, 0.5, 1000)
+    window: str = one_of("hamming", "hann", "rectangular")
+    remove_dc: bool = False
+    preemphasis: float = between(0.97, 0, 1)
+
+    lpc_order: int = between(12, 1, 256)
+    filters: int = between(26, 2, 512)
+    low_hz: float = between(0.0, 0, limits.SAMPLE_RATE / 2)
+    high_hz: float | None = between(None, 1, limits.SAMPLE_RATE / 2)
+    power: bool = False
+    cepstra: int = between(12, 1, 256)
+    lifter: int = between(22, 0, 1000)
+
+    c0: bool = False
+    energy: bool = False
+    raw_energy: bool = True
+    normalise_energy: bool = True
+    energy_floor_db: float = between(50.0, 1, 1000)
+    energy_scale: float = between(0.1, 1e-6, 1e6)
+    static_energy: bool = True
+    normalise_mean: bool = False
+
+    deltas: bool = False
+    delta_window: int = between(2, 1, 100)
+    accelerations: bool = False
+    acceleration_window: int = between(2, 1, 100)
+
+    energy_weight: float = between(1.0, 1e-6, 1e6)
+    delta_weight: float = between(1.0, 1e-6, 1e6)
+    delta_energy_weight: float = between(1.0, 1e-6, 1e6)
+    acceleration_weight: float = between(1.0, 1e-6, 1e6)
+    acceleration_energy_weight: float = between(1.0, 1e-6, 1e6)
+    decimation: int = between(1, 1, 100)
+
+    endpoint: bool = False
+    endpoint_db: float = between(35.0, 1, 200)
+    endpoint_margin_ms: float = between(50.0, 0, 10_000)
+
+    synonyms: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(["numceps", "num_ceps", "n_mfcc", "numcep", "ceps"], "cepstra"),
+        **dict.fromkeys(["numchans", "n_mels", "nfilt", "num_mel_bins", "channels"], "filters"),
+        **dict.fromkeys(["frame_length", "win_length", "winlen", "windowsize"], "window_ms"),
+        **dict.fromkeys(["frame_shift", "hop_length", "hop", "winstep", "targetrate"], "step_ms"),
+        **dict.fromkeys(["sr", "rate", "sample_frequency"], "sample_rate"),
+        **dict.fromkeys(["cmn", "cms"], "normalise_mean"),
+        **dict.fromkeys(["type", "features"], "kind"),
+        "fmin": "low_hz",
+        "fmax": "high_hz",
+        "vad": "endpoint",
+        "order": "lpc_order",
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.kind == "mfcc" and self.cepstra >= self.filters:
+            raise HmmkitError(f"{self.filters} filters give at most {self.filters - 1} cepstra; raise filters")
+        if self.c0 and self.kind != "mfcc":
+            raise HmmkitError(f"c0 needs kind 'mfcc'; with '{self.kind}', set energy instead")
+        if self.accelerations and not self.deltas:
+            raise HmmkitError("accelerations are deltas of deltas; set deltas: true as well")
+        if not self.static_energy and not (self.deltas and self.energies):
+            raise HmmkitError("static_energy: false keeps only the deltas of the energy; set energy and deltas")
+        if self.high_hz is not None and self.low_hz >= self.high_hz:
+            raise HmmkitError(f"low_hz, {self.low_hz:g}, must be below high_hz, {self.high_hz:g}")
+        if self.sample_rate is not None:
+            self._check_at(self.sample_rate)
+
+    def _check_at(self, rate: int) -> None:
+        if max(self.high_hz or 0, self.low_hz + 1) > rate / 2:
+            raise HmmkitError(f"audio at {rate} Hz ends at {rate / 2:g} Hz; put low_hz and high_hz below that")
+        window, step = self.frame_samples(rate)
+        if window < 2 or step < 1:
+            raise HmmkitError(f"window_ms or step_ms is too short at {rate} Hz; both are in milliseconds")
+        if self.kind in LPC_KINDS and self.lpc_order >= window:
+            raise HmmkitError(f"lpc_order must be below the {window} samples of a window; raise window_ms")
+        if self.kind in MEL_KINDS and self.filters > window // 2:
+            raise HmmkitError(f"a window of {window} samples has room for {window // 2} filters; lower filters")
+
+    def at_rate(self, rate: int) -> "FrontEnd":
+        """The settings for audio recorded at `rate`, with the sample rate settled."""
+        settled = self.sample_rate or min(rate, self.max_sample_rate or rate)
+        return dataclasses.replace(self, sample_rate=settled, max_sample_rate=None)
+
+    def frame_samples(self, rate: int) -> tuple[int, int]:
+        """The samples in a window and in a step, rounded down as HTK does."""
+        return int(self.window_ms * rate / 1000 + 1e-6), int(self.step_ms * rate / 1000 + 1e-6)
+
+    @property
+    def period(self) -> float:
+        """Seconds from one vector to the next."""
+        if self.sample_rate is None:
+            return self.decimation * self.step_ms / 1000
+        return self.decimation * self.frame_samples(self.sample_rate)[1] / self.sample_rate
+
+    @property
+    def coefficients(self) -> int:
+        """The values that describe a frame's spectrum."""
+        return self.filters if self.kind == "log-mel" else self.cepstra
+
+    @property
+    def energies(self) -> int:
+        return self.c0 + self.energy
+
+    @property
+    def dimensions(self) -> int:
+        streams = 1 + self.deltas + self.accelerations
+        return streams * (self.coefficients + self.energies) - (not self.static_energy)
+
+    def differences(self, other: "FrontEnd") -> list[str]:
+        """The settings that differ, each as 'name: ours against theirs'. An unknown rate matches any."""
+        ours, theirs = self.to_mapping(), other.to_mapping()
+        ignored = {"max_sample_rate"} | ({"sample_rate"} if None in (self.sample_rate, other.sample_rate) else set())
+        return [f"{k}: {ours[k]} against {theirs[k]}" for k in ours if ours[k] != theirs[k] and k not in ignored]

@@ -1,0 +1,56 @@
+"""Short-time analysis: each window of samples becomes one static vector, with no regard to its neighbours."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hmmkit.frontend import lpc, mel
+from hmmkit.frontend.settings import LPC_KINDS, FrontEnd
+from hmmkit.system.arrays import F64, Array
+
+_WINDOWS: dict[str, Callable[[int], Array]] = {"hamming": np.hamming, "hann": np.hanning, "rectangular": np.ones}
+
+
+def analyse_frames(frames: F64, settings: FrontEnd, rate: int) -> tuple[F64, F64]:
+    """Each frame's static vector (coefficients, c0, log energy) and its level in dB. Overwrites `frames`.
+
+    The level is the variance of the samples, so a DC offset is not sound; 0 dB is one step of 16-bit audio.
+    """
+    width = frames.shape[1]
+    means = frames.mean(axis=1)
+    if settings.remove_dc:
+        frames -= means[:, None]
+    energy = np.vecdot(frames, frames)
+    variance = energy / width - (0 if settings.remove_dc else means**2)
+    levels = 10 * np.log10(np.maximum(variance, 1))
+
+    frames[:, 1:] -= settings.preemphasis * frames[:, :-1]
+    frames[:, 0] *= 1 - settings.preemphasis
+    frames *= _WINDOWS[settings.window](width)
+    if not settings.raw_energy:
+        energy = np.vecdot(frames, frames)
+
+    statics = _by_prediction(frames, settings) if settings.kind in LPC_KINDS else _by_filters(frames, settings, rate)
+    if settings.kind != "log-mel" and settings.lifter:
+        orders = np.arange(1, settings.cepstra + 1)
+        statics[:, : settings.cepstra] *= 1 + settings.lifter / 2 * np.sin(np.pi * orders / settings.lifter)
+    if settings.energy:
+        statics = np.column_stack([statics, np.log(np.maximum(energy, 1))])
+    return statics, levels
+
+
+def _by_prediction(frames: F64, settings: FrontEnd) -> F64:
+    predictor, _, _ = lpc.levinson_durbin(lpc.autocorrelation(frames, settings.lpc_order))
+    return lpc.predictor_to_cepstra(predictor, settings.cepstra)
+
+
+def _by_filters(frames: F64, settings: FrontEnd, rate: int) -> F64:
+    size = mel.fft_size(frames.shape[1])
+    spectrum = np.abs(np.fft.rfft(frames, size))
+    if settings.power:
+        spectrum *= spectrum
+    bank = mel.filter_bank(settings.filters, size, rate, settings.low_hz, settings.high_hz)
+    log_mel: F64 = np.log(np.maximum(spectrum @ bank, 1))
+    if settings.kind == "log-mel":
+        return log_mel
+    return log_mel @ mel.cosine_transform(settings.filters, settings.cepstra)[:, : settings.cepstra + settings.c0]

@@ -1,0 +1,1 @@
+"""Recognisers: units, the networks that join them into words, and their output densities."""

@@ -1,0 +1,69 @@
+"""What the trainer and the decoder ask of a family of densities."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hmmkit.frontend.features import Batch
+from hmmkit.models.rules import UpdateRules
+from hmmkit.system.arrays import F32, F64, I32, Array, Ints
+from hmmkit.system.errors import HmmkitError
+
+Statistics = dict[str, F64]
+"""Named sums over frames. Those of two sets of frames add, array by array."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A batch as some chosen densities see it."""
+
+    log_likelihoods: F32
+    """(frames, chosen)"""
+    accumulate: Callable[[F32, Statistics], None]
+    """Adds the batch to the statistics, given posteriors of the same shape. It may reuse work done above."""
+
+
+@dataclass(frozen=True, eq=False)
+class Densities(ABC):
+    """A numbered set of densities of one family. Its fields are what is saved."""
+
+    family: ClassVar[str]
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def evaluate(self, batch: Batch, chosen: I32) -> Evaluation: ...
+
+    @abstractmethod
+    def empty_statistics(self) -> Statistics: ...
+
+    @abstractmethod
+    def updated(self, statistics: Statistics, rules: UpdateRules) -> Self:
+        """The densities that make the accumulated frames likeliest. Any that got no frames stay as they are."""
+
+    @abstractmethod
+    def take(self, indices: Ints) -> Self:
+        """The densities `indices`, renumbered. One that is named twice becomes two that train apart."""
+
+    @abstractmethod
+    def parameter_count(self, rules: UpdateRules) -> int:
+        """The free parameters."""
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """A few figures for `show`."""
+
+    @abstractmethod
+    def check(self, dimensions: int) -> None:
+        """Raises unless the fields, which may come from a file, agree with each other and with the features."""
+
+
+def check_array(name: str, array: Array, shape: tuple[int, ...], low: float = -1e30, high: float = 1e30) -> None:
+    if array.shape != shape:
+        raise HmmkitError(f"the {name} have the shape {array.shape} instead of {shape}")
+    if not np.all((array >= low) & (array <= high)):
+        raise HmmkitError(f"the {name} are not all between {low:g} and {high:g}")

@@ -1,0 +1,77 @@
+"""A whole recogniser."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.models.densities.base import Densities, check_array
+from hmmkit.models.rules import UpdateRules
+from hmmkit.models.topologies import margin
+from hmmkit.models.units import Units
+from hmmkit.system import limits
+from hmmkit.system.errors import HmmkitError, about, quoted
+from hmmkit.trellis.graph import NULL, Graph
+
+Lexicon = dict[str, tuple[tuple[str, ...], ...]]
+"""Each word's pronunciations, as names of units. A whole-word model's only unit is the word itself."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    kind: str
+    """How the model was started, for people to read. No code branches on it."""
+    front_end: FrontEnd
+    densities: Densities
+    units: Units
+    lexicon: Lexicon
+    before: Graph = field(default_factory=margin)
+    """The network of units, such as an optional silence, that comes before every word."""
+    after: Graph = field(default_factory=margin)
+    rules: UpdateRules = field(default_factory=UpdateRules)
+
+    @property
+    def words(self) -> list[str]:
+        return list(self.lexicon)
+
+    @property
+    def fillers(self) -> list[int]:
+        """The units that stand around words."""
+        return sorted({*self.before.used_labels().tolist(), *self.after.used_labels().tolist()})
+
+    def parameter_count(self) -> int:
+        return self.units.parameter_count() + self.densities.parameter_count(self.rules)
+
+    def check(self) -> None:
+        """Raises unless the parts, which may come from a file, fit together."""
+        self.densities.check(self.front_end.dimensions)
+        for unit in self.units:
+            with about(f"the unit '{unit.name}'"):
+                _check_graph(unit.graph, len(self.densities))
+        for network in (self.before, self.after):
+            _check_graph(network, len(self.units))
+            check_array(
+                "log weights of units in a network", network.weights * (network.labels != NULL), (len(network),), 0, 0
+            )
+        if not (self.lexicon and all(spellings and all(spellings) for spellings in self.lexicon.values())):
+            raise HmmkitError("the model needs at least one word, and each word at least one unit")
+        spelt = {name for spellings in self.lexicon.values() for spelling in spellings for name in spelling}
+        if missing := sorted(spelt - set(self.units.numbers)):
+            raise HmmkitError(f"the lexicon uses {quoted(missing)}, for which there is no model")
+
+
+def _check_graph(graph: Graph, labels: int) -> None:
+    limits.check(graph.states - 2, limits.STATES, "states", "use fewer")
+    shape = (len(graph),)
+    check_array("arcs' sources", graph.sources, shape, 0, graph.exit - 1)
+    check_array("arcs' targets", graph.targets, shape, 1, graph.exit)
+    check_array("arcs' labels", graph.labels, shape, NULL, labels - 1)
+    check_array("arcs' log weights", graph.weights, shape, -np.inf, 50)
+    check_array("arcs' flags", graph.fixed, shape)
+    try:
+        graph.compiled  # noqa: B018
+    except ValueError as error:
+        raise HmmkitError(str(error)) from error
+    if math.isinf(graph.fewest_frames()[-1]):
+        raise HmmkitError("no path leads from the entry to the exit")

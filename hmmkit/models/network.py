@@ -1,0 +1,99 @@
+"""Joining units into the graph of one word, for training, or of a whole vocabulary, for decoding."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmmkit.models.model import Model
+from hmmkit.models.units import Units
+from hmmkit.system.arrays import I32, I64, offsets_of, ranges
+from hmmkit.trellis.graph import NULL, Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    graph: Graph
+    """Its labels index `densities`."""
+    densities: I32
+    """The model's densities that the graph uses, each once."""
+    finals: I32
+    """(words,) the state in which each word's paths end."""
+    origins: I64
+    """(arcs,) the number in `Units` of the arc that each one copies, or -1 for an arc between units."""
+
+    def graph_under(self, units: Units) -> Graph:
+        """The graph with the weights of `units`, which must have the shapes that it was built from."""
+        return self.graph.with_weights(
+            np.where(self.origins >= 0, units.joined.weights[self.origins], self.graph.weights)
+        )
+
+
+def build_network(model: Model, words: Sequence[str]) -> Network:
+    """What comes before a word, then any pronunciation of any of `words`, then what comes after."""
+    outline, finals = _outline(model, words)
+    graph, origins = _expanded(outline, model.units)
+    densities = graph.used_labels()
+    columns = np.zeros(len(model.densities), np.int32)
+    columns[densities] = np.arange(len(densities))
+    return Network(graph.relabelled(columns), densities, finals, origins)
+
+
+def _outline(model: Model, words: Sequence[str]) -> tuple[Graph, I32]:
+    """The network with units for labels. Pronunciations that start alike share a branch of one tree.
+
+    Each word has its own copy of what comes after, so that it has a score of its own at the end.
+    """
+    before, after, numbers = model.before, model.after, model.units.numbers
+    tree: dict[tuple[int, int], int] = {}
+    leaves, owners = [], []
+    for owner, word in enumerate(words):
+        for pronunciation in model.lexicon[word]:
+            state = before.exit
+            for name in pronunciation:
+                state = tree.setdefault((state, numbers[name]), before.states + len(tree))
+            leaves.append(state)
+            owners.append(owner)
+    tails = before.states + len(tree) + after.states * np.arange(len(words))
+    finals, exit_ = tails + after.exit, tails[-1] + after.states
+    parents, units = np.array(list(tree)).T
+    parts: list[tuple[ArrayLike, ...]] = [
+        (before.sources, before.targets, before.weights, before.labels),
+        (parents, np.array(list(tree.values())), 0, units),
+        (np.array(leaves), tails[owners], 0, NULL),
+        (tails[:, None] + after.sources, tails[:, None] + after.targets, after.weights, after.labels),
+        (finals, exit_, 0, NULL),
+    ]
+    columns = zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
+    sources, targets, weights, labels = (np.concatenate(column, axis=None) for column in columns)
+    outline = Graph.from_arrays(exit_ + 1, sources, targets, weights, labels, np.ones(len(labels)))
+    return outline, finals.astype(np.int32)
+
+
+def _expanded(outline: Graph, units: Units) -> tuple[Graph, I64]:
+    """Replaces each labelled arc, which has weight one, by a copy of its unit between the same two states."""
+    slots, links = np.flatnonzero(outline.labels != NULL), np.flatnonzero(outline.labels == NULL)
+    used = outline.labels[slots]
+    arcs, inner_states = np.diff(units.arc_offsets)[used], np.diff(units.state_offsets)[used] - 2
+    origins = ranges(units.arc_offsets[used], arcs)
+    copy = np.repeat(np.arange(len(slots)), arcs)
+    # The outline's states keep their numbers, except the exit, which must stay last.
+    first_inner = outline.exit + offsets_of(inner_states)
+    exit_ = first_inner[-1]
+
+    def renumbered(unit_states: I32, outline_states: I32, edge: I64 | int) -> I64:
+        local = unit_states[origins] - units.state_offsets[used][copy]
+        ends = np.where(outline_states == outline.exit, exit_, outline_states)
+        return np.append(np.where(local == edge, ends[slots][copy], first_inner[copy] + local - 1), ends[links])
+
+    joined = units.joined
+    graph = Graph.from_arrays(
+        exit_ + 1,
+        renumbered(joined.sources, outline.sources, 0),
+        renumbered(joined.targets, outline.targets, inner_states[copy] + 1),
+        np.append(joined.weights[origins], outline.weights[links]),
+        np.append(joined.labels[origins], outline.labels[links]),
+        np.append(joined.fixed[origins], outline.fixed[links]),
+    )
+    return graph, np.append(origins, np.full(len(links), -1))

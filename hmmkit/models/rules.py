@@ -1,0 +1,41 @@
+"""The floors and smoothing that every re-estimation of a model obeys."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmkit.system.arrays import F64, Ints
+from hmmkit.system.settings import Settings, between
+
+
+@dataclass(frozen=True)
+class UpdateRules(Settings):
+    """A model carries its rules, so that every command applies the same ones."""
+
+    variance_floor: float = between(0.01, 0, 100)
+    """A fraction of each dimension's variance over all the training data."""
+    variance_smoothing: float = between(0.0, 0, 1e9)
+    """How many frames of the average variance each Gaussian sees beside its own (textbook 8.4.5)."""
+    weight_floor: float = between(1e-5, 0, 1)
+    transition_floor: float = between(1e-4, 0, 1)
+    min_occupancy: float = between(0.5, 0, 1e9)
+    """A Gaussian with fewer frames than this is starved."""
+
+
+def floored_probabilities(counts: F64, rows: Ints, floor: float, fallback: F64) -> F64:
+    """The likeliest probabilities for `counts` that sum to one within each row and are at least `floor`.
+
+    Entries that would fall below the floor are pinned to it, and the others share what is left. A row with
+    no counts uses `fallback` for them.
+    """
+    seen = np.bincount(rows, counts)[rows] > 1e-30
+    counts = np.where(seen, counts, fallback)
+    floors = np.minimum(floor, 1 / np.bincount(rows)[rows])
+    pinned = np.zeros(len(counts), bool)
+    while True:
+        left = 1 - np.bincount(rows, floors * pinned)[rows]
+        free = np.bincount(rows, counts * ~pinned)[rows]
+        probabilities = np.where(pinned, floors, counts * left / np.where(free > 0, free, 1))
+        if not (below := probabilities < floors).any():
+            return probabilities
+        pinned |= below

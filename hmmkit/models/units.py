@@ -1,0 +1,71 @@
+"""Units: the HMMs of words, phones and silence, with their transition probabilities."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hmmkit.models.rules import floored_probabilities
+from hmmkit.system.arrays import F64, I64, log, offsets_of, owners_of
+from hmmkit.trellis.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    name: str
+    graph: Graph
+    """Its labels are densities. No arc enters the entry or leaves the exit, so units can share those states."""
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """A numbered set of units. Their arcs are numbered too, unit after unit, and arc counts use those numbers."""
+
+    members: tuple[Unit, ...]
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __iter__(self) -> Iterator[Unit]:
+        return iter(self.members)
+
+    def __getitem__(self, number: int) -> Unit:
+        return self.members[number]
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {unit.name: number for number, unit in enumerate(self)}
+
+    @cached_property
+    def arc_offsets(self) -> I64:
+        return offsets_of([len(unit.graph) for unit in self])
+
+    @cached_property
+    def state_offsets(self) -> I64:
+        return offsets_of([unit.graph.states for unit in self])
+
+    @cached_property
+    def joined(self) -> Graph:
+        """All the units side by side in one graph, unconnected."""
+        sources, targets, weights, labels, fixed = (
+            np.concatenate([getattr(unit.graph, name) for unit in self])
+            for name in ("sources", "targets", "weights", "labels", "fixed")
+        )
+        shifts = self.state_offsets[owners_of(self.arc_offsets)]
+        return Graph.from_arrays(self.state_offsets[-1], sources + shifts, targets + shifts, weights, labels, fixed)
+
+    def updated(self, arc_counts: F64, floor: float) -> "Units":
+        """Each state's arcs in proportion to their counts: textbook (8.39)."""
+        arcs, trained = self.joined, self.joined.trained
+        weights = arcs.weights.copy()
+        old = np.exp(weights[trained])
+        weights[trained] = log(floored_probabilities(arc_counts[trained], arcs.sources[trained], floor, old))
+        pieces = zip(self, np.split(weights, self.arc_offsets[1:-1]), strict=True)
+        return Units(tuple(dataclasses.replace(unit, graph=unit.graph.with_weights(new)) for unit, new in pieces))
+
+    def parameter_count(self) -> int:
+        """The trained arcs, less one for each state whose arcs sum to one."""
+        sources = self.joined.sources[self.joined.trained]
+        return len(sources) - len(set(sources.tolist()))

@@ -1,0 +1,1 @@
+"""Counting errors, and saying how far the counts can be trusted."""

@@ -1,0 +1,81 @@
+"""Results as text."""
+
+from collections.abc import Sequence
+
+from hmmkit.scoring.results import Comparison, Results, Tally
+from hmmkit.system.errors import counted
+from hmmkit.system.text import aligned, natural_order
+
+_MOST_ROWS = 50
+"""A longer table shows only its worst rows."""
+_MOST_MATRIX_WORDS = 20
+_NO_ANSWER = "(none)"
+
+
+def headline(tally: Tally) -> str:
+    low, high = tally.interval
+    return (
+        f"{tally.accuracy:.2%} (95% interval {low:.2%} to {high:.2%}): "
+        f"{tally.correct:,} of {tally.total:,} correct, {counted(tally.errors, 'error')}"
+    )
+
+
+def full_report(results: Results, columns: Sequence[str]) -> str:
+    lines = [f"Accuracy {headline(results.top())}"]
+    depths = [depth for depth in range(2, results.depth + 1) if depth <= 5 or depth in (10, results.depth)]
+    lines += [f"Top-{depth:<4} {headline(results.top(depth))}" for depth in depths]
+    if unanswered := results.answers.count(""):
+        lines.append(f"No answer for {counted(unanswered, 'recording')}, counted as wrong")
+    sections = ["\n".join(lines), *(_breakdown(column, results.by(column)) for column in columns)]
+    return "\n\n".join(section for section in [*sections, _confusions(results)] if section)
+
+
+def comparison_report(first: Results, second: Results) -> str:
+    comparison = Comparison.of(first, second)
+    better = first if comparison.only_first > comparison.only_second else second
+    verdict = f"{better.name} is better" if comparison.p_value < 0.05 else "the difference could be chance"
+    rows = [
+        [results.name, headline(results.top()), f"{alone:,} right in this one only"]
+        for results, alone in ((first, comparison.only_first), (second, comparison.only_second))
+    ]
+    return f"{aligned(rows, left=2)}\nMcNemar's test: p = {comparison.p_value:.3g}, so {verdict}"
+
+
+def summary_row(results: Results, second: Results | None = None) -> dict[str, object]:
+    """The figures that a table of experiments needs. Rates are percentages of errors."""
+    tally = results.top()
+    low, high = tally.interval
+    row: dict[str, object] = {
+        "total": tally.total,
+        "errors": tally.errors,
+        "error_rate": f"{100 * (1 - tally.accuracy):.2f}",
+        "low": f"{100 * (1 - high):.2f}",
+        "high": f"{100 * (1 - low):.2f}",
+        "unanswered": results.answers.count(""),
+        "top2_errors": results.top(2).errors,
+    }
+    if second:
+        row |= {"second_errors": second.top().errors, "p_value": f"{Comparison.of(results, second).p_value:.2g}"}
+    return row
+
+
+def _breakdown(column: str, tallies: dict[str, Tally]) -> str:
+    if not tallies:
+        return ""
+    shown, note = list(tallies.items()), ""
+    if len(shown) > _MOST_ROWS:
+        shown = sorted(shown, key=lambda item: -item[1].errors)[:20]
+        note = f"\n(the 20 of {len(tallies):,} with most errors; --json has all)"
+    rows = [[value, f"{tally.total:,}", f"{tally.errors:,}", f"{tally.accuracy:.1%}"] for value, tally in shown]
+    return aligned([[column, "total", "errors", "accuracy"], *rows]) + note
+
+
+def _confusions(results: Results) -> str:
+    counts = results.confusions()
+    answers = [*counts, *sorted(set(results.answers) - set(counts), key=natural_order)]
+    if len(answers) > _MOST_MATRIX_WORDS:
+        rows = [[word, answer or _NO_ANSWER, f"{n:,}"] for word, answer, n in results.commonest_errors()[:20]]
+        return "Commonest confusions\n" + aligned([["said", "answered", "times"], *rows], left=2) if rows else ""
+    rows = [[word, *(str(row[answer] or ".") for answer in answers)] for word, row in counts.items()]
+    header = ["", *(answer or _NO_ANSWER for answer in answers)]
+    return "Confusion matrix (rows: said; columns: answered)\n" + aligned([header, *rows])

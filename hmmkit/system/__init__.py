@@ -1,0 +1,1 @@
+"""What every layer needs and none owns: errors, the log, text, outputs, threads and array helpers."""

@@ -1,0 +1,32 @@
+"""Progress, warnings and bars. The command line sends them to standard error."""
+
+import logging
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+from hmmkit.system.errors import counted, quoted
+
+T = TypeVar("T")
+
+logger = logging.getLogger("hmmkit")
+info = logger.info
+warn = logger.warning
+
+SKIPPED = logging.WARNING + 1
+"""The level of counts of skipped work, which the command line holds back for its closing lines."""
+
+
+def skipped(ids: Sequence[str], what: str) -> None:
+    """Counts the recordings `ids`, if any, in a closing line that starts with `what` happened to them."""
+    if ids:
+        logger.log(SKIPPED, "%s: %s (%s)", what, counted(len(ids), "recording"), quoted(ids, 5))
+
+
+def progress(items: Iterable[T], total: int, label: str) -> Iterable[T]:
+    """The items, with a bar if standard error is a terminal and the work takes over a second."""
+    if not (sys.stderr.isatty() and logger.isEnabledFor(logging.INFO)):
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, label, total, leave=False, delay=1, bar_format="{l_bar}{bar}| {remaining} left")

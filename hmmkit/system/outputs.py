@@ -1,0 +1,65 @@
+"""Files that appear whole or not at all."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from hmmkit.system.errors import HmmkitError
+
+
+@contextmanager
+def atomic_output(path: str | Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only when the block ends well. `-` is standard output."""
+    if str(path) == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            with open(path, "wb") as device:
+                yield device
+        else:
+            with _replacing(Path(os.path.realpath(path))) as file:
+                yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise HmmkitError(
+            f"{path}: cannot be written: {error.strerror}; any earlier file of that name is unchanged"
+        ) from error
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[BinaryIO]:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Random, because machines that share a folder also share process numbers.
+    draft = target.with_name(f".hmmkit-{os.urandom(8).hex()}.tmp")
+    nameless = _open_nameless(target.parent)
+    try:
+        with open(draft, "xb") if nameless is None else open(nameless, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+            if nameless is not None:
+                # The path is absolute, so the descriptor serves only to select linkat, which follows the link.
+                os.link(f"/proc/self/fd/{nameless}", draft, src_dir_fd=nameless)
+        os.replace(draft, target)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _open_nameless(folder: Path) -> int | None:
+    """A file without a name, which even SIGKILL cannot leave behind, where the system has such files."""
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with suppress(OSError):
+            return os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    return None
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with atomic_output(path) as file:
+        file.write(text.encode())

@@ -1,0 +1,69 @@
+"""Frozen dataclasses as settings: filled from text, with each field's range declared beside it."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+from hmmkit.system.errors import HmmkitError, suggestion
+from hmmkit.system.yaml_text import as_flag, as_integer, as_number
+
+
+def between(default: float | None, low: float, high: float) -> Any:
+    return dataclasses.field(default=default, metadata={"range": (low, high)})
+
+
+def one_of(default: str, *others: str) -> Any:
+    return dataclasses.field(default=default, metadata={"choices": (default, *others)})
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """Fields are bool, int, float or str, and may be None where that is their default."""
+
+    synonyms: ClassVar[Mapping[str, str]] = {}
+    """Names from other tools that are too far from ours for a spelling suggestion to find."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not None and "range" in field.metadata:
+                low, high = field.metadata["range"]
+                if not low <= value <= high:
+                    raise HmmkitError(f"{field.name} must be between {low:g} and {high:g}, not {value:g}")
+            if "choices" in field.metadata and value not in field.metadata["choices"]:
+                hint = suggestion(value, field.metadata["choices"])
+                raise HmmkitError(f"{field.name} cannot be '{value}'; {hint}")
+
+    @classmethod
+    def from_mapping(cls, given: Mapping[str, Any]) -> Self:
+        fields = {field.name: field for field in dataclasses.fields(cls)}
+        values: dict[str, Any] = {}
+        for typed, value in given.items():
+            name = typed.strip().lower().replace("-", "_")
+            if name not in fields:
+                hint = suggestion(cls.synonyms.get(name, name), fields)
+                raise HmmkitError(f"'{typed}' is not a setting; {hint}")
+            if name in values:
+                raise HmmkitError(f"'{name}' is given twice; keep one")
+            values[name] = _converted(value, fields[name])
+        return cls(**values)
+
+    def to_mapping(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    def changes(self) -> dict[str, Any]:
+        """The settings that differ from their defaults."""
+        fields = dataclasses.fields(self)
+        return {f.name: getattr(self, f.name) for f in fields if getattr(self, f.name) != f.default}
+
+
+def _converted(value: object, field: dataclasses.Field[Any]) -> object:
+    if field.default is None and str(value).lower() in ("none", "null", "~", ""):
+        return None
+    if field.type in (bool, bool | None):
+        return as_flag(value, field.name)
+    if field.type in (int, int | None):
+        return as_integer(value, field.name)
+    if field.type in (float, float | None):
+        return as_number(value, field.name)
+    return str(value).lower() if "choices" in field.metadata else str(value)

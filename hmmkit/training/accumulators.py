@@ -1,0 +1,78 @@
+"""The two halves of a pass of expectation-maximisation: accumulate, and update."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmmkit.models.densities.base import Statistics
+from hmmkit.models.model import Model
+from hmmkit.system.arrays import F32, F64, I64
+from hmmkit.training.examples import Examples, WordBatch
+from hmmkit.trellis.graph import Graph
+from hmmkit.trellis.recursions import Occupancies, forward_backward, viterbi_occupancies
+
+Recursion = Callable[[Graph, F32, I64], Occupancies]
+RECURSIONS: dict[str, Recursion] = {"baum-welch": forward_backward, "viterbi": viterbi_occupancies}
+
+
+@dataclass
+class Accumulators:
+    """All that a pass learns from its recordings. Those of separate recordings add."""
+
+    arc_counts: F64
+    """(arcs of all units,)"""
+    statistics: Statistics
+    log_likelihood: float = 0
+    frames: int = 0
+    skipped: list[str] = field(default_factory=list)
+    """The ids of recordings that no path fits."""
+
+    @classmethod
+    def empty(cls, model: Model) -> "Accumulators":
+        return cls(np.zeros(len(model.units.joined)), model.densities.empty_statistics())
+
+    def add(self, other: "Accumulators") -> None:
+        self.arc_counts += other.arc_counts
+        for name, sums in other.statistics.items():
+            self.statistics[name] += sums
+        self.log_likelihood += other.log_likelihood
+        self.frames += other.frames
+        self.skipped += other.skipped
+
+    @property
+    def per_frame(self) -> float:
+        return self.log_likelihood / max(self.frames, 1)
+
+
+def accumulate(model: Model, examples: Examples, recursion: Recursion, jobs: int) -> Accumulators:
+    features = examples.features
+
+    def accumulate_shard(shard: list[WordBatch]) -> Accumulators:
+        sums = Accumulators.empty(model)
+        for item in shard:
+            network, batch = item.network, features.batch(item.rows)
+            evaluation = model.densities.evaluate(batch, network.densities)
+            found = recursion(network.graph_under(model.units), evaluation.log_likelihoods, batch.offsets)
+            evaluation.accumulate(found.posteriors, sums.statistics)
+            own = network.origins >= 0
+            np.add.at(sums.arc_counts, network.origins[own], found.arc_counts[own])
+            fits = found.scores > -np.inf
+            sums.log_likelihood += float(found.scores[fits].sum())
+            sums.frames += int(features.lengths[item.rows[fits]].sum())
+            sums.skipped += [features.recordings.ids[row] for row in item.rows[~fits]]
+        return sums
+
+    total = Accumulators.empty(model)
+    for sums in examples.map(accumulate_shard, jobs):
+        total.add(sums)
+    return total
+
+
+def update(model: Model, sums: Accumulators) -> Model:
+    return dataclasses.replace(
+        model,
+        units=model.units.updated(sums.arc_counts, model.rules.transition_floor),
+        densities=model.densities.updated(sums.statistics, model.rules),
+    )

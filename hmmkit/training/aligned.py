@@ -1,0 +1,84 @@
+"""Frames that have been given to densities, and Gaussian mixtures fitted to them by clustering."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hmmkit.frontend.features import FeatureSet
+from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.rules import UpdateRules, floored_probabilities
+from hmmkit.system.arrays import F32, F64, I32, I64, group_indices, offsets_of, owners_of, runs_of
+from hmmkit.system.parallel import ordered_map
+from hmmkit.training.kmeans import kmeans
+
+_MOST_FRAMES = 200_000
+"""A density with more is fitted to an even sample of them, which bounds the memory."""
+
+
+@dataclass(frozen=True)
+class AlignedFrames:
+    features: FeatureSet
+    labels: I32
+    """For each row of `features.frames`, a density, or -1 to leave the frame out."""
+    densities: int
+
+    @cached_property
+    def rows(self) -> list[I64]:
+        return group_indices(self.labels, self.densities)
+
+    def frames_of(self, density: int) -> F32:
+        rows = self.rows[density]
+        return self.features.frames.take(rows[:: 1 + len(rows) // _MOST_FRAMES], axis=0)
+
+
+def overall_moments(features: FeatureSet) -> tuple[F64, F64]:
+    """Each dimension's mean and variance. A constant one gets variance 1, so that floors and scales exist."""
+    centre = features.frames[features.starts[features.lengths.argmax()]].astype(np.float64)
+    sums, squares = np.zeros_like(centre), np.zeros_like(centre)
+    for run in runs_of(features.lengths, 1 << 12):
+        deviations = features.batch(run).frames - centre
+        sums += deviations.sum(axis=0)
+        squares += np.einsum("td,td->d", deviations, deviations)
+    count = features.lengths.sum()
+    variances = squares / count - (sums / count) ** 2
+    return centre + sums / count, np.where(variances > 1e-13 * centre**2 + 1e-24, variances, 1)
+
+
+def flat_mixtures(features: FeatureSet, densities: int) -> GaussianMixtures:
+    """Densities that are all the one Gaussian of the whole data."""
+    mean, spread = overall_moments(features)
+    single = GaussianMixtures(offsets_of([1]), np.ones(1), mean[None], spread[None], spread)
+    return single.take(np.zeros(densities, np.int64))
+
+
+def cluster_mixtures(
+    aligned: AlignedFrames, old: GaussianMixtures, components: int, rules: UpdateRules, seed: int, jobs: int
+) -> GaussianMixtures:
+    """A Gaussian for each k-means cell of each density's frames. A density with no frames stays as in `old`.
+
+    Distances are measured in standard deviations of the whole data, so that no dimension dominates.
+    """
+    unit = np.sqrt(old.spread).astype(np.float32)
+
+    def fit(density: int) -> tuple[F64, F64, F64]:
+        frames = aligned.frames_of(density)
+        if not len(frames):
+            kept = old.take(np.array([density]))
+            return 1e-9 * kept.weights, kept.means, kept.variances
+        clustering = kmeans(frames / unit, components, np.random.default_rng([seed, density]))
+        means = clustering.means_of(frames)
+        return (
+            clustering.sizes,
+            means,
+            clustering.means_of((frames - means.astype(np.float32)[clustering.cells]) ** 2),
+        )
+
+    fitted = list(ordered_map(fit, range(aligned.densities), jobs))
+    counts, means, variances = (np.concatenate(field) for field in zip(*fitted, strict=True))
+    offsets = offsets_of([len(sizes) for sizes, _, _ in fitted])
+    # Even unsmoothed training starts a little smoothed: a cell of one frame has no variance to start from.
+    prior = max(rules.variance_smoothing, 1)
+    variances += (np.average(variances, 0, counts) - variances) * (prior / (counts + prior) * (counts >= 1))[:, None]
+    weights = floored_probabilities(counts, owners_of(offsets), rules.weight_floor, counts)
+    return GaussianMixtures(offsets, weights, means, old.floored(variances, rules), old.spread)

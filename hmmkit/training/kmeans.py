@@ -1,0 +1,97 @@
+"""K-means, started by binary splitting (Linde, Buzo and Gray)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmkit.core import native
+from hmmkit.system.arrays import F32, F64, I32, group_indices
+from hmmkit.system.parallel import ordered_map
+
+_TOLERANCE = 1e-3
+_MOST_ITERATIONS = 40
+_WORK_FOR_THREADS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Clustering:
+    centres: F32
+    """(cells, dimensions)"""
+    cells: I32
+    """(frames,) the nearest centre."""
+    distances: F32
+    """(frames,) squared."""
+
+    @property
+    def distortion(self) -> float:
+        return float(self.distances.mean(dtype=np.float64))
+
+    @property
+    def sizes(self) -> F64:
+        return np.bincount(self.cells, minlength=len(self.centres)).astype(np.float64)
+
+    def means_of(self, values: F32) -> F64:
+        """(cells, columns): the mean of each cell's rows of `values`; zero for an empty cell."""
+        sums = np.zeros((len(self.centres), values.shape[1]))
+        native.add_rows(values, self.cells, sums)
+        return sums / np.maximum(self.sizes, 1)[:, None]
+
+
+def assign(frames: F32, centres: F32, jobs: int = 1) -> Clustering:
+    found = Clustering(centres, np.empty(len(frames), np.int32), np.empty(len(frames), np.float32))
+
+    def search(run: slice) -> None:
+        native.find_nearest(centres, frames[run], found.cells[run], found.distances[run])
+
+    if jobs == 1 or len(frames) * len(centres) < _WORK_FOR_THREADS:
+        search(slice(None))
+    else:
+        share = -(-len(frames) // jobs)
+        list(ordered_map(search, [slice(job * share, (job + 1) * share) for job in range(jobs)], jobs))
+    return found
+
+
+def refine(frames: F32, centres: F32, jobs: int = 1) -> Clustering:
+    """Lloyd's iteration, until the distortion stops falling."""
+    clustering = _assign_to_all(frames, centres, jobs)
+    for _ in range(_MOST_ITERATIONS):
+        before = clustering.distortion
+        clustering = _assign_to_all(frames, clustering.means_of(frames).astype(np.float32), jobs)
+        if before - clustering.distortion <= _TOLERANCE * before:
+            break
+    return clustering
+
+
+def _assign_to_all(frames: F32, centres: F32, jobs: int) -> Clustering:
+    """Leaves no cell empty: each such centre moves to a frame that is badly served, or goes if there is none."""
+    while True:
+        clustering = assign(frames, centres, jobs)
+        used = clustering.sizes > 0
+        if used.all():
+            return clustering
+        worst = np.argsort(-clustering.distances, kind="stable")[: np.count_nonzero(~used)]
+        centres = np.vstack([centres[used], frames[worst[clustering.distances[worst] > 0]]])
+
+
+def binary_splitting(frames: F32, size: int, rng: np.random.Generator, jobs: int = 1) -> Iterator[Clustering]:
+    """Clusterings of 1, 2, 4 and so on up to `size` cells, or up to the number of distinct frames."""
+    clustering = assign(frames, frames.mean(axis=0, keepdims=True, dtype=np.float64).astype(np.float32))
+    yield clustering
+    while (count := len(clustering.centres)) < size and clustering.distortion > 0:
+        totals = np.bincount(clustering.cells, clustering.distances, count)
+        chosen = np.argsort(-totals, kind="stable")[: size - count]
+        members = group_indices(clustering.cells, count)
+        # A cell splits along the line to one of its own frames, which is a direction that it spreads in.
+        towards = frames[[members[cell][rng.integers(len(members[cell]))] for cell in chosen]]
+        centres, steps = clustering.centres.copy(), 0.1 * (towards - clustering.centres[chosen])
+        centres[chosen] -= steps
+        clustering = refine(frames, np.vstack([centres, centres[chosen] + 2 * steps]), jobs)
+        if len(clustering.centres) <= count:
+            return
+        yield clustering
+
+
+def kmeans(frames: F32, size: int, rng: np.random.Generator) -> Clustering:
+    *_, last = binary_splitting(frames, size, rng)
+    return last

@@ -1,0 +1,1 @@
+"""Graphs, and the forward, backward and Viterbi recursions over them."""
