@@ -18,8 +18,9 @@ jobs = click.option(
     "--jobs",
     type=click.IntRange(1),
     default=available_cores,
+    envvar="HMMKIT_JOBS",
     metavar="N",
-    help="Threads to use.  [default: all available cores]",
+    help="Threads to use.  [default: $HMMKIT_JOBS, or all available cores]",
 )
 seed = click.option(
     "--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed for random choices.  [default: 0]"

@@ -53,8 +53,10 @@ def parse_table(text: str, required: Sequence[str]) -> Table:
         cells = _split(line, separator)
         if not any(cells) or not line.strip(_SEPARATORS + " ") or (line[0] == "#" and not any(cells[1:])):
             continue
-        if cells[named[0] :][:1] and cells[named[0]].lower() == names[named[0]] and _names(cells) == names:
-            continue  # The header again, as when files are joined with cat.
+        if line == lines[start]:  # The header again, as when files are joined with cat.
+            continue
+        if line.count('"') % 2 and _breaks_in_quotes(line, lines[number : number + 1], separator):
+            raise HmmkitError(f"line {number}: a quoted cell runs on to the next line; remove the line break")
         if any(cells[len(names) :]):
             raise HmmkitError(
                 f"line {number}: has {counted(len(cells), 'cell')} but the header has {len(names)}; "
@@ -74,6 +76,11 @@ def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, l
     first = next((line.strip() for line in lines if line.strip()), None)
     found = "the file is empty" if first is None else f"the first line is '{first[:80]}'"
     raise HmmkitError(f"needs a header row with {quoted(required)}, and tabs between the columns; {found}")
+
+
+def _breaks_in_quotes(line: str, following: list[str], separator: str) -> bool:
+    opens = line.rpartition(separator)[2].startswith('"')
+    return opens and any(after.partition(separator)[0].endswith('"') and after.count('"') % 2 for after in following)
 
 
 def _names(cells: list[str]) -> list[str]:

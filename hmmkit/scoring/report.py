@@ -52,8 +52,9 @@ def summary_row(results: Results, second: Results | None = None) -> dict[str, ob
         "low": f"{100 * (1 - high):.2f}",
         "high": f"{100 * (1 - low):.2f}",
         "unanswered": results.answers.count(""),
-        "top2_errors": results.top(2).errors,
     }
+    if results.depth > 1:
+        row |= {"top2_errors": results.top(2).errors, "top2_error_rate": f"{100 * (1 - results.top(2).accuracy):.2f}"}
     if second:
         row |= {"second_errors": second.top().errors, "p_value": f"{Comparison.of(results, second).p_value:.2g}"}
     return row

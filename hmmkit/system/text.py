@@ -75,7 +75,9 @@ def decode_text(data: bytes) -> str:
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise HmmkitError("is not text: it holds binary data")
-    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # Pasted with its Markdown fence.
 
 
 def looks_like_text(head: bytes) -> bool:

@@ -33,9 +33,11 @@ def parse_yaml(text: str) -> dict[str, Any]:
     except yaml.YAMLError as error:
         raise HmmkitError(f"is not valid YAML: {str(error).splitlines()[0]}") from error
     documents = [document for document in documents if document != ""]
-    if len(documents) > 1 or not all(isinstance(document, dict) for document in documents):
+    if not documents:
+        raise HmmkitError("is empty; write settings as 'name: value' lines")
+    if len(documents) > 1 or not isinstance(documents[0], dict):
         raise HmmkitError("must be one YAML document of 'name: value' lines, with a space after each colon")
-    return documents[0] if documents else {}
+    return documents[0]
 
 
 def _is(event: object, kind: str) -> bool:

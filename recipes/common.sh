@@ -1,0 +1,127 @@
+# shellcheck shell=bash
+# What every recipe shares. Source it, then call `start "$@"`.
+set -euo pipefail
+shopt -s inherit_errexit
+export LC_ALL=C
+
+fail() {
+    echo "error: $*" >&2
+    exit 1
+}
+
+# Reads [--quick] LIST WORK_DIR, sets $quick, $list, $lexicon and $recipe, and moves into WORK_DIR.
+# The list is copied there as all.tsv, in plain TSV and with ids.
+# shellcheck disable=SC2034
+start() {
+    quick=false
+    if [[ ${1-} == --quick ]]; then
+        quick=true
+        shift
+    fi
+    if (($# != 2)); then
+        echo "usage: $0 [--quick] LIST WORK_DIR" >&2
+        exit 2
+    fi
+    [[ -f $1 ]] || fail "$1: no such list"
+    command -v hmmkit >/dev/null || fail "hmmkit is not on PATH; install it, or activate its environment"
+    recipe=$(realpath -- "$(dirname -- "$0")")
+    list=$(realpath -s -- "$1")
+    lexicon=$(realpath -sm -- "${LEXICON:-$(dirname -- "$list")/lexicon.txt}")
+    mkdir -p -- "$2"
+    CDPATH='' cd -- "$2"
+
+    # Finished steps are not done again, so they must have come from the same inputs.
+    local inputs
+    inputs="${recipe##*/} quick=$quick $(cksum <"$list") $([[ ! -f $lexicon ]] || cksum <"$lexicon")"
+    if [[ -f all.tsv && (! -f inputs.txt || $(<inputs.txt) != "$inputs") ]]; then
+        fail "$2 holds work from another recipe, list, lexicon or --quick setting; choose a new folder"
+    fi
+    [[ -f all.tsv ]] || echo "$inputs" >inputs.txt
+    step all.tsv select "$list"
+}
+
+# step OUTPUT COMMAND ARGUMENT...: runs an hmmkit command unless its output is there. Outputs are whole or absent.
+step() {
+    local output=$1
+    shift
+    [[ -f $output ]] || logged "$output.log" "$@" -o "$output"
+}
+
+# divide FOLDER LIST OPTION...: the same for `hmmkit partition`, which writes many files.
+divide() {
+    local folder=$1
+    shift
+    [[ -f $folder/done ]] && return
+    logged "$folder/partition.log" partition "$@" -o "$folder"
+    touch "$folder/done"
+}
+
+logged() {
+    local log=$1
+    shift
+    [[ $log != */* || -d ${log%/*} ]] || mkdir -p "${log%/*}"
+    hmmkit "$@" 2>"$log" </dev/null || {
+        cat "$log" >&2
+        fail "this step failed in $PWD: hmmkit $*"
+    }
+}
+
+# save FILE COMMAND...: writes what the command prints to FILE, whole or not at all.
+save() {
+    local file=$1
+    shift
+    "$@" >"$file.part"
+    mv "$file.part" "$file"
+}
+
+# cells FUNCTION: calls the function once for each line of standard input, with the line's words as arguments.
+# $CELLS calls run side by side; by default, one for each core.
+cells() {
+    local width=${CELLS:-$(nproc)} running=0 failed=false arguments
+    [[ $width =~ ^[1-9][0-9]*$ ]] || fail "CELLS must be a number, not '$width'"
+    while read -ra arguments && ! $failed; do
+        (
+            ((width == 1)) || export HMMKIT_JOBS=${HMMKIT_JOBS:-1}
+            "$1" "${arguments[@]}"
+        ) </dev/null &
+        if ((++running >= width)); then
+            wait -n || failed=true
+            running=$((running - 1))
+        fi
+    done
+    for (( ; running > 0; running--)); do
+        wait -n || failed=true
+    done
+    ! $failed || exit 1
+}
+
+# values LIST COLUMN: the column's distinct values in a list that hmmkit wrote.
+values() {
+    awk -F'\t' -v name="$2" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) c = i; next }
+        c && !seen[$c]++ { print $c }' "$1"
+}
+
+count() {
+    values "$@" | wc -l
+}
+
+# pool FILE...: tables with the same header, as one.
+pool() {
+    awk 'NR == 1 || FNR > 1' "$@"
+}
+
+# row FILE REF HYP NAME=VALUE...: a table of one row, with the given columns and then the scores.
+row() {
+    local file=$1 reference=$2 hypotheses=$3
+    shift 3
+    [[ -f $file ]] && return
+    local IFS=$'\t'
+    logged "$file.log" score "$reference" "$hypotheses" --tsv >"$file.scores"
+    save "$file" paste <(printf '%s\n' "${*%%=*}" "${*#*=}") "$file.scores"
+}
+
+# table FILE: prints a TSV file with its columns lined up.
+table() {
+    awk -F'\t' 'NR == FNR { for (i = 1; i <= NF; i++) if (length($i) > width[i]) width[i] = length($i); next }
+        { for (i = 1; i < NF; i++) printf "%-" width[i] "s  ", $i; print $NF }' "$1" "$1"
+}

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from hypothesis import settings
+from support import DEMO, hmmkit
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=200)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The synthetic corpus, split by take, with features and a small model. Tests must not change it."""
+    folder = tmp_path_factory.mktemp("demo")
+    hmmkit("prepare", DEMO, "--pattern", "{word}_{speaker}_{take}", "-o", "all.tsv", cwd=folder)
+    hmmkit("partition", "all.tsv", "--by", "take", "--test", "2", "-o", ".", cwd=folder)
+    for name in ("train", "test"):
+        hmmkit("extract", f"{name}.tsv", "-c", "mfcc", "-o", f"{name}.feats", cwd=folder)
+    hmmkit("init", "train.feats", "--states", 5, "--silence", "-o", "start.hmm", cwd=folder)
+    hmmkit("train", "start.hmm", "train.feats", "--iterations", 4, "-o", "words.hmm", cwd=folder)
+    return folder

@@ -1,0 +1,41 @@
+import math
+
+import numpy as np
+import pytest
+from support import all_paths, features_of, log_sum, model_of, random_mixtures
+
+from hmmkit.decoding.decoder import Decoder
+from hmmkit.models.topologies import left_to_right, margin
+
+
+def scores_of_sequence(graphs, scores):
+    """The score of every path through the units in turn, without building a network."""
+    if not graphs:
+        return [] if len(scores) else [0.0]
+    return [
+        head + tail
+        for cut in range(len(scores) + 1)
+        for head, _ in all_paths(graphs[0], scores[:cut])
+        for tail in scores_of_sequence(graphs[1:], scores[cut:])
+    ]
+
+
+@pytest.mark.parametrize("forward", [False, True])
+def test_words_score_as_their_units_in_turn_with_optional_silence(rng, forward):
+    graphs = {
+        "sil": left_to_right(1, 3),
+        "a": left_to_right(2, 2, skips=1).relabelled(np.array([1, 2])),
+        "b": left_to_right(2, 3).relabelled(np.array([3, 1])),
+    }
+    lexicon = {"a": (("a",),), "ab": (("a", "b"),), "either": (("a", "a"), ("b",)), "long": (("b",) * 4,)}
+    model = model_of(graphs, random_mixtures(rng, 4, 2, 3), 3, lexicon=lexicon, before=margin(0), after=margin(0))
+    batch = features_of([rng.normal(0, 2, (6, 3))]).batch(slice(None))
+    scores, expected = model.densities.evaluate(batch, np.int32(range(4))).log_likelihoods, {}
+    for word, spellings in lexicon.items():
+        sequences = [[*a, *s, *b] for s in spellings for a in ([], ["sil"]) for b in ([], ["sil"])]
+        paths = [score for names in sequences for score in scores_of_sequence([graphs[n] for n in names], scores)]
+        expected[word] = log_sum(paths) if forward else max(paths, default=-math.inf)
+
+    (found,) = Decoder(model, forward).best(batch, 10)
+    assert [answer.word for answer in found] == sorted(["a", "ab", "either"], key=expected.get, reverse=True)
+    assert [answer.score for answer in found] == pytest.approx([expected[answer.word] for answer in found])

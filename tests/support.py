@@ -1,0 +1,145 @@
+"""Helpers that tests share: the real command line, small corpora, and answers by brute force."""
+
+import csv
+import json
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+from hmmkit.corpus.lists import RecordingList
+from hmmkit.frontend.features import FeatureSet
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.model import Model
+from hmmkit.models.rules import UpdateRules
+from hmmkit.models.units import Unit, Units
+from hmmkit.system.arrays import offsets_of
+from hmmkit.trellis.graph import NULL, Arc, Graph
+
+ROOT = Path(__file__).parents[1]
+DEMO = ROOT / "demo/audio"
+BIN = Path(sys.executable).parent
+ENVIRONMENT = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+NO_FLOORS = UpdateRules(variance_floor=0, weight_floor=0, transition_floor=0, min_occupancy=0)
+
+
+def shared(path):
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("needs the real corpora and reference files in ../shared")
+    return folder / path
+
+
+def run(*command, status=0, env=None, **options):
+    words = [str(word) for word in command]
+    done = subprocess.run(words, capture_output=True, encoding="utf8", env=ENVIRONMENT | (env or {}), **options)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    assert "a fault in hmmkit" not in done.stderr
+    assert "RuntimeWarning" not in done.stderr
+    return done
+
+
+def hmmkit(*arguments, **options):
+    return run(BIN / "hmmkit", *arguments, **options)
+
+
+def refusal(*arguments, status=1, **options):
+    """The message of a command that must fail and leave no output."""
+    done = hmmkit(*arguments, status=status, **options)
+    assert done.stdout == ""
+    return done.stderr
+
+
+def show(path, *flags):
+    return json.loads(hmmkit("show", path, "--json", *flags).stdout)
+
+
+def errors(model, test, *flags):
+    answers = hmmkit("decode", model, test, *flags).stdout
+    return json.loads(hmmkit("score", test, "-", "--json", input=answers).stdout)["errors"]
+
+
+def rows_of(text):
+    text = text.read_text("utf8") if isinstance(text, Path) else text
+    return list(csv.DictReader(text.split("\n"), delimiter="\t", quoting=csv.QUOTE_NONE))
+
+
+def write_rows(path, header, rows):
+    path = Path(path)
+    path.write_text("".join("\t".join(map(str, row)) + "\n" for row in [header.split(), *rows]), "utf8")
+    return path
+
+
+def logged_likelihoods(stderr):
+    return [float(line.split("log-likelihood ")[1].split()[0]) for line in stderr.splitlines() if "pass " in line]
+
+
+def plain_front_end(dimensions):
+    return FrontEnd(kind="lpcc", cepstra=dimensions)
+
+
+def features_of(sequences, words="w"):
+    """A feature set from arrays of frames, and one word or a word for each."""
+    words = [words] * len(sequences) if isinstance(words, str) else list(words)
+    frames = np.concatenate(sequences).astype(np.float32)
+    lengths = np.array([len(sequence) for sequence in sequences])
+    recordings = RecordingList({"id": [f"r{n}" for n in range(len(words))], "word": words})
+    levels, onsets = np.full(len(frames), 60, np.float32), np.zeros(len(words))
+    front_end = plain_front_end(frames.shape[1])
+    return FeatureSet(front_end, recordings, frames, levels, offsets_of(lengths)[:-1], lengths, onsets)
+
+
+def mixtures_of(means, variances, weights=None):
+    """From arrays of (densities, components, dimensions)."""
+    densities, components, dimensions = np.shape(means)
+    weights = np.full((densities, components), 1 / components) if weights is None else weights
+    flat = (np.array(array, float).reshape(-1, dimensions) for array in (means, variances))
+    return GaussianMixtures(offsets_of([components] * densities), np.ravel(weights), *flat, np.ones(dimensions))
+
+
+def random_mixtures(rng, densities, components, dimensions):
+    shape = (densities, components, dimensions)
+    weights = rng.dirichlet(np.full(components, 5), densities)
+    return mixtures_of(rng.normal(0, 2, shape), rng.uniform(0.5, 2, shape), weights)
+
+
+def model_of(graphs, densities, dimensions, rules=NO_FLOORS, **fields):
+    units = Units(tuple(Unit(name, graph) for name, graph in graphs.items()))
+    fields.setdefault("lexicon", {name: ((name,),) for name in graphs})
+    return Model("test", plain_front_end(dimensions), densities, units, rules=rules, **fields)
+
+
+def all_paths(graph, scores, state=0, time=0):
+    """Every way from `state` to the exit that consumes the rest of the frames, as (log score, arcs)."""
+    if state == graph.exit and time == len(scores):
+        yield 0.0, []
+    for arc in np.flatnonzero(graph.sources == state):
+        label = graph.labels[arc]
+        if label == NULL or time < len(scores):
+            step = graph.weights[arc] + (0 if label == NULL else float(scores[time, label]))
+            if step > -math.inf:
+                for score, rest in all_paths(graph, scores, graph.targets[arc], time + (label != NULL)):
+                    yield step + score, [arc, *rest]
+
+
+def log_sum(values):
+    return np.logaddexp.reduce([-math.inf, *values])
+
+
+@st.composite
+def graphs(draw, labels=3):
+    """Small graphs with loops, parallel arcs, forbidden arcs, and null arcs that go any way but round."""
+    states = draw(st.integers(2, 5))
+    rank = draw(st.permutations(range(states)))
+    state, probability = st.integers(0, states - 1), st.sampled_from([0, 1e-200, 0.01, 0.3, 0.7, 1])
+    arcs = draw(st.lists(st.builds(Arc, state, state, probability, st.integers(NULL, labels - 1)), max_size=6))
+    chain = [Arc(n, n + 1, 0.5, draw(st.integers(NULL, labels - 1))) for n in range(states - 1)]
+    arcs += [*chain, Arc(*[draw(state)] * 2, 0.4, 0)]
+    return Graph.from_arcs(states, [a for a in arcs if a.label != NULL or rank[a.source] < rank[a.target]])
