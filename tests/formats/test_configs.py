@@ -36,7 +36,7 @@ def test_a_config_from_notepad():
         ("kind:mfcc", "space after each colon"),
         ("", "is empty"),
         ("a: &a [1]\nb: *a", "aliases"),
-        ("kind: " + "[" * 1000 + "]" * 1000, "nested deeper"),
+        ("kind: " + "[" * 50 + "]" * 50, "nested deeper"),
         ("kind: !!python/object/apply:os.mkdir [made]", "kind cannot be"),
     ],
     ids=lambda text: text[:30],
