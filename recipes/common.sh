@@ -95,6 +95,21 @@ cells() {
     ! $failed || exit 1
 }
 
+# grid "A B" "1 2" ...: every combination of one word from each argument, a line each.
+grid() {
+    awk 'function walk(depth, line,    words, n, i) {
+            if (depth == ARGC) { print substr(line, 2); return }
+            n = split(ARGV[depth], words, " ")
+            for (i = 1; i <= n; i++) walk(depth + 1, line " " words[i])
+        }
+        BEGIN { walk(1, "") }' "$@"
+}
+
+# fact FILE NAME: one of the numbers that `hmmkit show` gives.
+fact() {
+    hmmkit show "$1" </dev/null | awk -v name="$2" '$1 == name && NF == 2 { gsub(",", "", $2); print $2 }'
+}
+
 # values LIST COLUMN: the column's distinct values in a list that hmmkit wrote.
 values() {
     awk -F'\t' -v name="$2" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) c = i; next }
@@ -118,6 +133,19 @@ row() {
     local IFS=$'\t'
     logged "$file.log" score "$reference" "$hypotheses" --tsv >"$file.scores"
     save "$file" paste <(printf '%s\n' "${*%%=*}" "${*#*=}") "$file.scores"
+}
+
+# compare REF HYP HYP2 LABEL: a line of the label, each system's errors, and McNemar's p-value.
+compare() {
+    logged compare.log score "$1" "$2" "$3" --tsv |
+        awk -F'\t' -v OFS='\t' -v label="$4" 'NR == 2 { print label, $2, $(NF - 1), $NF }'
+}
+
+# figure OUTPUT FILE OPTION...: a picture, or a warning if it cannot be drawn, as when matplotlib is missing.
+figure() {
+    local output=$1
+    shift
+    hmmkit plot "$@" -o "$output" || echo "warning: $output was not drawn" >&2
 }
 
 # table FILE: prints a TSV file with its columns lined up.

@@ -6,12 +6,13 @@ from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command, refuse_to_replace
 from hmmkit.corpus.hypotheses import write_hypotheses
 from hmmkit.decoding.decoder import Decoder
+from hmmkit.decoding.terms import without_term
 from hmmkit.formats.inputs import open_inputs
 from hmmkit.formats.model_file import load_model
 from hmmkit.frontend.extraction import extract_in_pieces
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.system import log
-from hmmkit.system.errors import HmmkitError, quoted
+from hmmkit.system.errors import HmmkitError, about, quoted
 
 
 @command("decode")
@@ -25,11 +26,23 @@ from hmmkit.system.errors import HmmkitError, quoted
     show_default=True,
     help="Score a word by its best path, or by the sum of all its paths.",
 )
+@click.option(
+    "--drop-term",
+    type=click.Choice(["quantisation", "discrete"]),
+    help="Score a multi-VQ model without one of its two terms.",
+)
 @options.skip_bad
 @options.jobs
 @options.output("HYP.tsv", required=False)
 def run(
-    model_path: str, inputs: tuple[str, ...], nbest: int | None, scoring: str, skip_bad: bool, jobs: int, output: str
+    model_path: str,
+    inputs: tuple[str, ...],
+    nbest: int | None,
+    scoring: str,
+    drop_term: str | None,
+    skip_bad: bool,
+    jobs: int,
+    output: str,
 ) -> None:
     """Recognise each recording in INPUT: feature files, lists, audio files or folders.
 
@@ -39,6 +52,9 @@ def run(
       hmmkit decode words.hmm test.feats --nbest 3 -o test.hyp
     """
     model, sources = load_model(model_path), list(open_inputs(inputs))
+    if drop_term:
+        with about(model_path):
+            model = without_term(model, drop_term)
     lists = [source.recordings if isinstance(source, FeatureSet) else source for source in sources]
     ids = Counter(id_ for recordings in lists for id_ in recordings.ids)
     if repeated := [id_ for id_, count in ids.items() if count > 1]:

@@ -9,7 +9,7 @@ from hmmkit.fitting.fit import fit
 from hmmkit.formats.configs import load_front_end
 from hmmkit.formats.model_file import save_model
 from hmmkit.frontend.extraction import extract
-from hmmkit.training.initialise import Design
+from hmmkit.training.design import Design
 
 
 @command("fit")

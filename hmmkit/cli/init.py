@@ -5,33 +5,68 @@ import click
 from hmmkit.cli import model_options, options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.formats.feature_file import load_features
-from hmmkit.formats.model_file import save_model
+from hmmkit.formats.model_file import load_codebook, load_model, save_model
 from hmmkit.models.rules import UpdateRules
-from hmmkit.training.initialise import Design, initialise
+from hmmkit.training.design import Design
+from hmmkit.training.initialise import initialise
+
+_SHAPE = ("states", "states_per_second", "skips", "silence")
 
 
 @command("init")
 @click.argument("features_path", metavar="X.feats", type=INPUT)
 @options.settings(
     Design,
+    kind="The kind of model.",
     states="Emitting states in each word.",
     states_per_second="Give each word states in proportion to its median length instead.",
-    skips="States that a transition may jump over.",
-    end="Where a path may end: after the last state, or in any.",
-    mixtures="Gaussians in each state.",
+    skips="States that a transition may jump over; 1 for multi-branch.",
+    end="Where a path may end: after the last state or, as for multi-branch, in any.",
     silence="Add one silence model, optional before and after every word.",
+    mixtures="gmm: Gaussians in each state.",
+    candidates="semi-continuous: the likeliest codewords that count for a frame.",
+    fixed_codebook="semi-continuous: do not re-estimate the codewords in training.",
+    branches="multi-branch: arcs between two states.",
+    untied="multi-branch: give every arc its own Gaussian, instead of tying by destination and branch.",
+)
+@click.option("--codebook", "codebook_path", type=INPUT, metavar="X.codebook", help="From build-codebook.")
+@click.option(
+    "--from", "earlier_path", type=INPUT, metavar="M0.hmm", help="Keep this model's graphs and start from it."
 )
 @model_options.rules(new_model=True)
 @options.seed
 @options.jobs
 @options.output("M.hmm")
-def run(features_path: str, seed: int, jobs: int, output: str, **given: Any) -> None:
-    """Make a left-to-right model for each word, from a linear segmentation and k-means.
+def run(
+    features_path: str,
+    codebook_path: str | None,
+    earlier_path: str | None,
+    seed: int,
+    jobs: int,
+    output: str,
+    **given: Any,
+) -> None:
+    """Make a left-to-right model for each word, from a linear segmentation.
+
+    With --from, a trained model's alignment is used instead. A discrete model hands its codebook and
+    probabilities to a semi-continuous one, and that hands its heaviest codewords to Gaussian mixtures.
 
     \b
-    Example:
+    Examples:
       hmmkit init train.feats --states 10 --silence -o 0.hmm
+      hmmkit init train.feats --kind discrete --codebook shared.codebook -o 0.hmm
+      hmmkit init train.feats --kind semi-continuous --from discrete.hmm -o 0.hmm
     """
     options.at_most_one(states=given["states"], states_per_second=given["states_per_second"])
-    design, rules = options.applied(Design(), given), options.applied(UpdateRules(), given)
-    save_model(output, initialise(load_features(features_path), design, rules, seed, jobs))
+    for name in _SHAPE:
+        options.at_most_one(**{"from": earlier_path, name: given[name]})
+    design, features = Design.chosen(given), load_features(features_path)
+    codebook = earlier = None
+    if codebook_path:
+        codebook, front_end = load_codebook(codebook_path)
+        features.check_made_by(front_end, codebook_path)
+    if earlier_path:
+        earlier = load_model(earlier_path)
+        features.check_made_by(earlier.front_end, earlier_path)
+    rules = options.applied(earlier.rules if earlier else UpdateRules(), given)
+    save_model(output, initialise(features, design, rules, seed, jobs, codebook, earlier))

@@ -14,9 +14,13 @@ COMMANDS = {
     "partition": "Divide a list into training and test lists.",
     "select": "Keep some of a list's recordings.",
     "extract": "Turn recordings into feature vectors.",
+    "build-codebook": "Make codebooks for vector quantisation.",
     "init": "Make a first model from features.",
     "train": "Re-estimate a model.",
     "split": "Give a model more Gaussians.",
+    "durations": "Give a model knowledge of how long its states last.",
+    "align": "Find where words, phones, states and branches begin and end.",
+    "plot": "Draw a table of results.",
     "show": "Describe any hmmkit file.",
 }
 

@@ -12,6 +12,7 @@ def rules(new_model: bool) -> options.Decorator:
         variance_floor="Least variance, as a fraction of that of all the data.",
         variance_smoothing="Frames of the average variance that each Gaussian sees beside its own.",
         weight_floor="Least mixture weight.",
+        output_floor="Least probability of a codeword.",
         transition_floor="Least probability of an allowed transition.",
         min_occupancy="Frames below which a Gaussian is starved, and restarted from the fullest in its state.",
     )

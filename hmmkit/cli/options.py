@@ -41,7 +41,7 @@ def config(default: str | None) -> Decorator:
     return click.option("-c", "--config", type=INPUT, metavar="CONFIG", default=default, show_default=True, help=text)
 
 
-def settings(kind: type[Settings], show_defaults: bool = True, **helps: str) -> Decorator:
+def settings(kind: type[Settings], /, show_defaults: bool = True, **helps: str) -> Decorator:
     """An option for each named field of `kind`. One that is not given reaches the command as None."""
     fields = {field.name: field for field in dataclasses.fields(kind)}
 
@@ -63,11 +63,11 @@ def _parsing_of(field: dataclasses.Field[Any]) -> dict[str, Any]:
         return {"is_flag": True}
     low, high = field.metadata["range"]
     if field.type in (int, int | None):
-        return {"type": _WholeNumber(int(low), int(high)), "metavar": "N"}
-    return {"type": _Number(low, high), "metavar": "X"}
+        return {"type": WholeNumber(int(low), int(high)), "metavar": "N"}
+    return {"type": Number(low, high), "metavar": "X"}
 
 
-class _Number(click.types.FloatParamType):
+class Number(click.types.FloatParamType):
     """Like click's ranges, but it keeps its limits out of the help, and refuses NaN."""
 
     name = "number"
@@ -83,7 +83,7 @@ class _Number(click.types.FloatParamType):
         return number
 
 
-class _WholeNumber(_Number):
+class WholeNumber(Number):
     parser = click.INT
 
 
@@ -94,6 +94,10 @@ def applied(base: S, given: Mapping[str, Any]) -> S:
 
 
 def at_most_one(**given: object) -> None:
-    chosen = [f"--{name.replace('_', '-')}" for name, value in given.items() if value not in (None, False, ())]
+    chosen = [
+        f"--{name.replace('_', '-')}"
+        for name, value in given.items()
+        if value is not None and value is not False and value != ()
+    ]
     if len(chosen) > 1:
         raise click.UsageError(f"{' and '.join(chosen)} cannot be used together")

@@ -13,7 +13,11 @@ from hmmkit.training.splitting import split_mixtures
 @click.argument("model_path", metavar="M.hmm", type=INPUT)
 @click.argument("features_path", metavar="[X.feats]", type=INPUT, required=False)
 @click.option(
-    "--mixtures", type=click.IntRange(1, limits.COMPONENTS), metavar="N", required=True, help="Gaussians in each state."
+    "--mixtures",
+    type=options.WholeNumber(1, limits.COMPONENTS),
+    metavar="N",
+    required=True,
+    help="Gaussians in each state.",
 )
 @options.seed
 @options.jobs

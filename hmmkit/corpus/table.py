@@ -71,11 +71,11 @@ def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, l
     for start, line in enumerate(lines[:_TITLE_LINES]):
         for separator in sorted(_SEPARATORS, key=lambda mark: mark not in line):
             names = _names(_split(line, separator))
-            if set(required) <= set(names):
+            if any(names) and set(required) <= set(names):
                 return start, separator, names
     first = next((line.strip() for line in lines if line.strip()), None)
     found = "the file is empty" if first is None else f"the first line is '{first[:80]}'"
-    raise HmmkitError(f"needs a header row with {quoted(required)}, and tabs between the columns; {found}")
+    raise HmmkitError(f"needs a header row with {quoted(required) or 'names'}, and tabs between the columns; {found}")
 
 
 def _breaks_in_quotes(line: str, following: list[str], separator: str) -> bool:

@@ -6,15 +6,17 @@ import numpy as np
 
 from hmmkit.corpus.hypotheses import Answers, Hypothesis
 from hmmkit.frontend.features import Batch, FeatureSet
+from hmmkit.models.alignment import Alignment
 from hmmkit.models.model import Model
-from hmmkit.models.network import build_network
+from hmmkit.models.network import Network, build_network
 from hmmkit.system import limits, log
-from hmmkit.system.arrays import F64, runs_of
+from hmmkit.system.arrays import F32, F64, I64, offsets_of, ranges, runs_of
 from hmmkit.system.parallel import ordered_map
-from hmmkit.trellis.recursions import final_scores
+from hmmkit.trellis.recursions import best_paths, final_scores
 
 _CELLS_AT_ONCE = 1 << 19
 """Frames times densities in a batch: enough to hide Python's share of the time, and little memory."""
+_RESCORED = 20
 
 
 class Decoder:
@@ -22,20 +24,38 @@ class Decoder:
         """Scores a word by its best path or, if `forward`, by the sum of all its paths."""
         self.model, self.forward, self.words = model, forward, model.words
         self.network = build_network(model, self.words)
+        self._word_networks: dict[int, Network] = {}
 
-    def scores(self, batch: Batch) -> F64:
-        """(recordings, words) log-likelihoods, with -inf where a word cannot fit."""
+    def scores(self, batch: Batch, rescored: int = _RESCORED) -> F64:
+        """(recordings, words) log-likelihoods, with -inf where a word cannot fit.
+
+        A model with a duration penalty gives scores only for each recording's best `rescored` words.
+        """
         network = self.network
         cells = len(batch.frames) * len(network.densities)
         limits.check(cells, limits.TRELLIS_CELLS, "frames times densities", "cut the recording into words")
         log_likelihoods = self.model.densities.evaluate(batch, network.densities).log_likelihoods
         scores = final_scores(network.graph, log_likelihoods, batch.offsets, network.finals, self.forward)
         scores[np.diff(batch.offsets) == 0] = -np.inf
+        if penalty := self.model.duration_penalty:
+            np.put_along_axis(scores, np.argsort(-scores, kind="stable")[:, rescored:], -np.inf, axis=1)
+            for word in np.flatnonzero((scores > -np.inf).any(axis=0)).tolist():
+                rows = np.flatnonzero(scores[:, word] > -np.inf)
+                alignment = self._align(word, log_likelihoods, batch.offsets, rows)
+                scores[rows, word] += penalty.scores(alignment, self.model.units, len(rows))
         return scores
+
+    def _align(self, word: int, log_likelihoods: F32, offsets: I64, rows: I64) -> Alignment:
+        if word not in self._word_networks:
+            self._word_networks[word] = build_network(self.model, [self.words[word]])
+        network, lengths = self._word_networks[word], np.diff(offsets)[rows]
+        columns = np.searchsorted(self.network.densities, network.densities)
+        own = log_likelihoods.take(columns, axis=1).take(ranges(offsets[rows], lengths), axis=0)
+        return network.alignment(best_paths(network.graph, own, offsets_of(lengths)), self.model.units)
 
     def best(self, batch: Batch, count: int) -> list[list[Hypothesis]]:
         """For each recording, up to `count` distinct words, best first. Equals keep the lexicon's order."""
-        scores = self.scores(batch)
+        scores = self.scores(batch, max(count, _RESCORED))
         order = scores.argmax(axis=1)[:, None] if count == 1 else np.argsort(-scores, kind="stable")[:, :count]
         ranked = zip(order.tolist(), np.take_along_axis(scores, order, 1).tolist(), strict=True)
         return [

@@ -4,7 +4,8 @@ from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.model import Model
 from hmmkit.models.rules import UpdateRules
 from hmmkit.system import log
-from hmmkit.training.initialise import Design, initialise
+from hmmkit.training.design import Design
+from hmmkit.training.initialise import initialise
 from hmmkit.training.loop import Schedule, train
 from hmmkit.training.splitting import split_mixtures
 

@@ -24,7 +24,7 @@ from hmmkit.system.text import explain_unreadable
 
 T = TypeVar("T")
 
-VERSIONS = {"features": 1, "model": 1}
+VERSIONS = {"features": 1, "codebook": 1, "model": 1}
 _ALIGNMENT = 64
 _FIRST_LINE = re.compile(rb"hmmkit ([a-z]+) ([0-9]{1,9})\n\0")
 _TYPES = ("<f4", "<f8", "<i4", "<i8", "|b1")

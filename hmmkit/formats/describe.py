@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmkit.formats import container
 from hmmkit.formats.feature_file import load_features
-from hmmkit.formats.model_file import load_model
+from hmmkit.formats.model_file import load_codebook, load_model
 from hmmkit.system.text import natural_order
 
 Description = dict[str, Any]
@@ -43,6 +43,19 @@ def _describe_features(path: str, full: bool) -> Description:
     return description
 
 
+def _describe_codebook(path: str, full: bool) -> Description:
+    codebook, front_end = load_codebook(path)
+    books = zip(codebook.owners or ["(shared)"], codebook.distortions.tolist(), strict=True)
+    return {
+        "codewords": codebook.size,
+        "dimensions": front_end.dimensions,
+        "distance": "euclidean" if (codebook.scales == 1).all() else "standardised",
+        "books": [{"name": name, "distortion": round(distortion, 5)} for name, distortion in books],
+        "front_end": front_end.to_mapping(),
+        **(_plain(codebook) if full else {}),
+    }
+
+
 def _describe_model(path: str, full: bool) -> Description:
     model = load_model(path)
     description = {
@@ -55,6 +68,7 @@ def _describe_model(path: str, full: bool) -> Description:
         **model.densities.summary(),
         "dimensions": model.front_end.dimensions,
         "parameters": model.parameter_count(),
+        "duration_weight": model.duration_penalty.weight if model.duration_penalty else 0,
         "units": [
             {"name": unit.name, "states": unit.graph.states - 2, "arcs": len(unit.graph)} for unit in model.units
         ],
@@ -75,4 +89,8 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-_DESCRIBERS: dict[str, Callable[[str, bool], Description]] = {"features": _describe_features, "model": _describe_model}
+_DESCRIBERS: dict[str, Callable[[str, bool], Description]] = {
+    "features": _describe_features,
+    "codebook": _describe_codebook,
+    "model": _describe_model,
+}

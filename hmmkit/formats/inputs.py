@@ -8,13 +8,26 @@ from hmmkit.corpus.folders import AUDIO_SUFFIXES, recordings_in
 from hmmkit.corpus.lists import RecordingList, list_of_files, read_list
 from hmmkit.formats.container import kind_of
 from hmmkit.formats.feature_file import load_features
+from hmmkit.frontend.extraction import extract
 from hmmkit.frontend.features import FeatureSet
+from hmmkit.models.model import Model
 from hmmkit.system.text import looks_like_text
 
 
 def open_recordings(path: str) -> RecordingList:
     """The rows of a list, or those that a feature file was made from."""
     return load_features(path).recordings if kind_of(path) else read_list(path)
+
+
+def open_features(path: str, model: Model, model_name: str, jobs: int, skip_bad: bool = False) -> FeatureSet:
+    """Labelled features for `model`, from a feature file or from the audio of a list."""
+    if kind_of(path):
+        features = load_features(path)
+        features.check_made_by(model.front_end, model_name)
+        return features
+    recordings = read_list(path)
+    model.check_words(recordings)
+    return extract(recordings, model.front_end, jobs, skip_bad)
 
 
 def open_inputs(paths: Sequence[str]) -> Iterator[FeatureSet | RecordingList]:

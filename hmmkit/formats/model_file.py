@@ -1,4 +1,4 @@
-"""Model files."""
+"""Model and codebook files."""
 
 import dataclasses
 from pathlib import Path
@@ -8,15 +8,25 @@ import numpy as np
 
 from hmmkit.formats import container
 from hmmkit.frontend.settings import FrontEnd
-from hmmkit.models.densities.base import Densities
+from hmmkit.models.codebook import Codebook
+from hmmkit.models.densities.discrete import Discrete
 from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.densities.semi_continuous import SemiContinuous
+from hmmkit.models.duration_penalty import DurationPenalty
 from hmmkit.models.model import Model
 from hmmkit.models.rules import UpdateRules
 from hmmkit.models.units import Unit, Units
 from hmmkit.system.errors import HmmkitError
 from hmmkit.trellis.graph import Graph
 
-FAMILIES: dict[str, type[Densities]] = {family.family: family for family in (GaussianMixtures,)}
+_PARTS: dict[str, type] = {
+    "gaussian": GaussianMixtures,
+    "discrete": Discrete,
+    "semi-continuous": SemiContinuous,
+    "codebook": Codebook,
+    "duration-penalty": DurationPenalty,
+}
+"""The classes that are saved field by field. Their fields' names are part of the format."""
 _ARC_FIELDS = ("sources", "targets", "weights", "labels", "fixed")
 
 
@@ -28,15 +38,29 @@ def load_model(path: str | Path) -> Model:
     return container.load(path, "model", lambda stored: _model_from(stored.content))
 
 
+def save_codebook(path: str | Path, codebook: Codebook, front_end: FrontEnd) -> None:
+    container.save(path, "codebook", {"front_end": front_end.to_mapping(), "codebook": _stored_part(codebook)})
+
+
+def load_codebook(path: str | Path) -> tuple[Codebook, FrontEnd]:
+    def build(stored: container.Stored) -> tuple[Codebook, FrontEnd]:
+        codebook, front_end = _part_from(stored.content["codebook"]), FrontEnd.from_mapping(stored.content["front_end"])
+        codebook.check(front_end.dimensions)
+        return codebook, front_end
+
+    return container.load(path, "codebook", build)
+
+
 def _stored_model(model: Model) -> dict[str, Any]:
     return {
         "kind": model.kind,
         "front_end": model.front_end.to_mapping(),
         "rules": model.rules.to_mapping(),
-        "densities": _stored_densities(model.densities),
+        "densities": _stored_part(model.densities),
         "units": [{"name": unit.name} for unit in model.units],
         "graphs": _stored_graphs([*(unit.graph for unit in model.units), model.before, model.after]),
         "lexicon": list(model.lexicon.items()),
+        "duration_penalty": _stored_part(model.duration_penalty),
     }
 
 
@@ -45,12 +69,13 @@ def _model_from(content: dict[str, Any]) -> Model:
     model = Model(
         kind=str(content["kind"]),
         front_end=FrontEnd.from_mapping(content["front_end"]),
-        densities=_densities_from(content["densities"]),
+        densities=_part_from(content["densities"]),
         units=Units(tuple(Unit(graph=graph, **unit) for unit, graph in zip(content["units"], graphs, strict=True))),
         lexicon={str(word): tuple(map(tuple, spellings)) for word, spellings in content["lexicon"]},
         before=before,
         after=after,
         rules=UpdateRules.from_mapping(content["rules"]),
+        duration_penalty=_part_from(content["duration_penalty"]),
     )
     model.check()
     return model
@@ -66,12 +91,21 @@ def _graphs_from(stored: dict[str, Any]) -> list[Graph]:
     return [Graph.from_arrays(*graph) for graph in zip(stored["states"], *fields, strict=True)]
 
 
-def _stored_densities(densities: Densities) -> dict[str, Any]:
-    return {"family": densities.family, **{f.name: getattr(densities, f.name) for f in dataclasses.fields(densities)}}
+def _stored_part(part: Any) -> Any:
+    """A dataclass as a mapping of its fields that says which class it is. Anything else stays as it is."""
+    if isinstance(part, tuple):
+        return [_stored_part(item) for item in part]
+    if not dataclasses.is_dataclass(part):
+        return part
+    name = next(name for name, kind in _PARTS.items() if type(part) is kind)
+    return {"$part": name, **{f.name: _stored_part(getattr(part, f.name)) for f in dataclasses.fields(part)}}
 
 
-def _densities_from(stored: dict[str, Any]) -> Densities:
-    family = stored.pop("family")
-    if family not in FAMILIES:
-        raise HmmkitError(f"holds densities of the family '{family}', which this hmmkit lacks; upgrade hmmkit")
-    return FAMILIES[family](**stored)
+def _part_from(stored: Any) -> Any:
+    if isinstance(stored, list):
+        return [_part_from(item) for item in stored]
+    if not isinstance(stored, dict):
+        return stored
+    if (name := stored.pop("$part")) not in _PARTS:
+        raise HmmkitError(f"holds a part of the kind '{name}', which this hmmkit lacks; upgrade hmmkit")
+    return _PARTS[name](**{field: _part_from(value) for field, value in stored.items()})

@@ -1,12 +1,15 @@
 """A whole recogniser."""
 
+import dataclasses
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from hmmkit.corpus.lists import RecordingList
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.densities.base import Densities, check_array
+from hmmkit.models.duration_penalty import BINS, DurationPenalty
 from hmmkit.models.rules import UpdateRules
 from hmmkit.models.topologies import margin
 from hmmkit.models.units import Units
@@ -30,6 +33,7 @@ class Model:
     """The network of units, such as an optional silence, that comes before every word."""
     after: Graph = field(default_factory=margin)
     rules: UpdateRules = field(default_factory=UpdateRules)
+    duration_penalty: DurationPenalty | None = None
 
     @property
     def words(self) -> list[str]:
@@ -40,8 +44,28 @@ class Model:
         """The units that stand around words."""
         return sorted({*self.before.used_labels().tolist(), *self.after.used_labels().tolist()})
 
+    def density_owners(self) -> list[str]:
+        """For each density, the name of a unit that uses it."""
+        owners = [""] * len(self.densities)
+        for unit in self.units:
+            for density in unit.graph.used_labels().tolist():
+                owners[density] = unit.name
+        return owners
+
+    def with_units(self, units: Units, densities: Densities) -> "Model":
+        """The model after an edit of its graphs, without whatever described the old ones."""
+        return dataclasses.replace(self, units=units, densities=densities, duration_penalty=None)
+
     def parameter_count(self) -> int:
         return self.units.parameter_count() + self.densities.parameter_count(self.rules)
+
+    def check_words(self, recordings: RecordingList) -> None:
+        """Raises unless the model has the word of every recording."""
+        if unknown := sorted(set(recordings.column("word")) - set(self.lexicon)):
+            raise HmmkitError(
+                f"{recordings.name}: the model has no word {quoted(unknown)}; "
+                "remove those recordings, or start a new model that has them"
+            )
 
     def check(self) -> None:
         """Raises unless the parts, which may come from a file, fit together."""
@@ -53,6 +77,10 @@ class Model:
             _check_graph(network, len(self.units))
             check_array(
                 "log weights of units in a network", network.weights * (network.labels != NULL), (len(network),), 0, 0
+            )
+        if self.duration_penalty:
+            check_array(
+                "duration histograms", self.duration_penalty.histograms, (self.units.joined.states, BINS), 1e-30
             )
         if not (self.lexicon and all(spellings and all(spellings) for spellings in self.lexicon.values())):
             raise HmmkitError("the model needs at least one word, and each word at least one unit")

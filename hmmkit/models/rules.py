@@ -17,6 +17,8 @@ class UpdateRules(Settings):
     variance_smoothing: float = between(0.0, 0, 1e9)
     """How many frames of the average variance each Gaussian sees beside its own (textbook 8.4.5)."""
     weight_floor: float = between(1e-5, 0, 1)
+    output_floor: float = between(1e-4, 0, 1)
+    """For the probability of a codeword."""
     transition_floor: float = between(1e-4, 0, 1)
     min_occupancy: float = between(0.5, 0, 1e9)
     """A Gaussian with fewer frames than this is starved."""
@@ -39,3 +41,14 @@ def floored_probabilities(counts: F64, rows: Ints, floor: float, fallback: F64) 
         if not (below := probabilities < floors).any():
             return probabilities
         pinned |= below
+
+
+def floored_rows(counts: F64, floor: float, fallback: F64) -> F64:
+    """The same for the rows of a matrix."""
+    rows = np.repeat(np.arange(len(counts)), counts.shape[1])
+    return floored_probabilities(counts.ravel(), rows, floor, fallback.ravel()).reshape(counts.shape)
+
+
+def free_parameters(probabilities: F64, floor: float) -> int:
+    """The entries above the floor, less one for each row, which sums to one."""
+    return int(np.maximum((probabilities > floor).sum(axis=1) - 1, 0).sum())

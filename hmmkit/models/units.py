@@ -4,11 +4,13 @@ import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from hmmkit.models.rules import floored_probabilities
-from hmmkit.system.arrays import F64, I64, log, offsets_of, owners_of
+from hmmkit.system.arrays import F64, I64, Array, log, offsets_of, owners_of
 from hmmkit.trellis.graph import Graph
 
 
@@ -62,8 +64,15 @@ class Units:
         weights = arcs.weights.copy()
         old = np.exp(weights[trained])
         weights[trained] = log(floored_probabilities(arc_counts[trained], arcs.sources[trained], floor, old))
-        pieces = zip(self, np.split(weights, self.arc_offsets[1:-1]), strict=True)
-        return Units(tuple(dataclasses.replace(unit, graph=unit.graph.with_weights(new)) for unit, new in pieces))
+        return self.with_arcs(weights=weights)
+
+    def with_arcs(self, **fields: Array) -> "Units":
+        """The units with new values, given for all the arcs at once, in some fields of their graphs."""
+        units = []
+        for unit, (first, end) in zip(self, pairwise(self.arc_offsets.tolist()), strict=True):
+            own: dict[str, Any] = {name: values[first:end] for name, values in fields.items()}
+            units.append(dataclasses.replace(unit, graph=dataclasses.replace(unit.graph, **own)))
+        return Units(tuple(units))
 
     def parameter_count(self) -> int:
         """The trained arcs, less one for each state whose arcs sum to one."""

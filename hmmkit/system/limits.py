@@ -13,6 +13,7 @@ STATES = 10_000
 """In one unit."""
 COMPONENTS = 4096
 """In one mixture."""
+CODEWORDS = 65_536
 WORDS = 500_000
 TRELLIS_CELLS = 250_000_000
 """Frames of one recording times the states, or the densities, that it is scored against."""

@@ -1,8 +1,9 @@
 """Files that appear whole or not at all."""
 
 import os
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -63,3 +64,19 @@ def _open_nameless(folder: Path) -> int | None:
 def write_text(path: str | Path, text: str) -> None:
     with atomic_output(path) as file:
         file.write(text.encode())
+
+
+def file_names(ids: Sequence[str], suffix: str) -> list[str]:
+    """A distinct, harmless name in one folder for each id: its last part where those differ, or else all of it."""
+
+    def harmless(text: str) -> str:
+        name = re.sub(r'[\x00-\x1f/\\:*?"<>|]+', "_", text).lstrip("._-") or "_"
+        return name.encode()[-200:].decode(errors="ignore")
+
+    def stem(id_: str) -> str:
+        return re.sub(r"\.[A-Za-z][A-Za-z0-9]{1,4}$", "", id_)
+
+    for names in ([harmless(stem(id_.rpartition("/")[2])) for id_ in ids], [harmless(stem(id_)) for id_ in ids]):
+        if len({name.casefold() for name in names}) == len(names):
+            return [name + suffix for name in names]
+    return [f"{name}-{number}{suffix}" for number, name in enumerate(names, 1)]

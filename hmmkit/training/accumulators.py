@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmmkit.models.densities.base import Statistics
+from hmmkit.decoding.examples import Examples, WordBatch
+from hmmkit.models.densities.base import Statistics, add_statistics
 from hmmkit.models.model import Model
 from hmmkit.system.arrays import F32, F64, I64
-from hmmkit.training.examples import Examples, WordBatch
 from hmmkit.trellis.graph import Graph
 from hmmkit.trellis.recursions import Occupancies, forward_backward, viterbi_occupancies
 
@@ -35,8 +35,7 @@ class Accumulators:
 
     def add(self, other: "Accumulators") -> None:
         self.arc_counts += other.arc_counts
-        for name, sums in other.statistics.items():
-            self.statistics[name] += sums
+        add_statistics(self.statistics, other.statistics)
         self.log_likelihood += other.log_likelihood
         self.frames += other.frames
         self.skipped += other.skipped

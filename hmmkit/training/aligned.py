@@ -1,16 +1,24 @@
-"""Frames that have been given to densities, and Gaussian mixtures fitted to them by clustering."""
+"""Frames that have been given to densities, and new densities fitted to them."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
+from hmmkit.decoding.aligner import align
+from hmmkit.decoding.examples import Examples
 from hmmkit.frontend.features import FeatureSet
+from hmmkit.models.densities.base import Densities, Statistics, add_statistics
 from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.model import Model
 from hmmkit.models.rules import UpdateRules, floored_probabilities
 from hmmkit.system.arrays import F32, F64, I32, I64, group_indices, offsets_of, owners_of, runs_of
+from hmmkit.system.errors import HmmkitError
 from hmmkit.system.parallel import ordered_map
-from hmmkit.training.kmeans import kmeans
+from hmmkit.training.kmeans import cell_moments, kmeans
+
+D = TypeVar("D", bound=Densities)
 
 _MOST_FRAMES = 200_000
 """A density with more is fitted to an even sample of them, which bounds the memory."""
@@ -32,8 +40,37 @@ class AlignedFrames:
         return self.features.frames.take(rows[:: 1 + len(rows) // _MOST_FRAMES], axis=0)
 
 
+def align_frames(model: Model, examples: Examples, jobs: int) -> AlignedFrames:
+    """Gives each frame to the density that emits it on the best path."""
+    features = examples.features
+    labels = np.full(len(features.frames), -1, np.int32)
+    for batch in align(model, examples, jobs):
+        labels[features.frame_rows(batch.fitting)] = batch.alignment.densities
+    if labels.max(initial=-1) < 0:
+        raise HmmkitError(f"{features.name}: every recording is too short for its model")
+    return AlignedFrames(features, labels, len(model.densities))
+
+
+def estimate(densities: D, aligned: AlignedFrames, rules: UpdateRules, jobs: int) -> D:
+    """One update of any family from frames that belong wholly to one density."""
+
+    def accumulate(run: slice) -> Statistics:
+        statistics, labels = densities.empty_statistics(), aligned.labels[aligned.features.frame_rows(run)]
+        chosen = np.flatnonzero(np.bincount(labels + 1)[1:]).astype(np.int32)
+        evaluation = densities.evaluate(aligned.features.batch(run), chosen)
+        evaluation.accumulate((labels[:, None] == chosen).astype(np.float32), statistics)
+        return statistics
+
+    total = densities.empty_statistics()
+    for statistics in ordered_map(accumulate, runs_of(aligned.features.lengths, 1 << 11), jobs):
+        add_statistics(total, statistics)
+    return densities.updated(total, rules)
+
+
 def overall_moments(features: FeatureSet) -> tuple[F64, F64]:
     """Each dimension's mean and variance. A constant one gets variance 1, so that floors and scales exist."""
+    if not features.lengths.any():
+        raise HmmkitError(f"{features.name}: holds no frames; check that the recordings have sound")
     centre = features.frames[features.starts[features.lengths.argmax()]].astype(np.float64)
     sums, squares = np.zeros_like(centre), np.zeros_like(centre)
     for run in runs_of(features.lengths, 1 << 12):
@@ -67,18 +104,12 @@ def cluster_mixtures(
             kept = old.take(np.array([density]))
             return 1e-9 * kept.weights, kept.means, kept.variances
         clustering = kmeans(frames / unit, components, np.random.default_rng([seed, density]))
-        means = clustering.means_of(frames)
-        return (
-            clustering.sizes,
-            means,
-            clustering.means_of((frames - means.astype(np.float32)[clustering.cells]) ** 2),
-        )
+        return clustering.sizes, *cell_moments(frames, clustering)
 
     fitted = list(ordered_map(fit, range(aligned.densities), jobs))
     counts, means, variances = (np.concatenate(field) for field in zip(*fitted, strict=True))
     offsets = offsets_of([len(sizes) for sizes, _, _ in fitted])
-    # Even unsmoothed training starts a little smoothed: a cell of one frame has no variance to start from.
-    prior = max(rules.variance_smoothing, 1)
+    prior = rules.variance_smoothing
     variances += (np.average(variances, 0, counts) - variances) * (prior / (counts + prior) * (counts >= 1))[:, None]
     weights = floored_probabilities(counts, owners_of(offsets), rules.weight_floor, counts)
     return GaussianMixtures(offsets, weights, means, old.floored(variances, rules), old.spread)

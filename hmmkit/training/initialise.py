@@ -1,98 +1,144 @@
-"""A first model from labelled recordings."""
+"""A first model of any kind: an outline, and then densities fitted to the frames that its states were given."""
 
-from collections import Counter
+import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from hmmkit.decoding.examples import Examples
 from hmmkit.frontend.features import FeatureSet
+from hmmkit.models.codebook import Codebook
+from hmmkit.models.densities.discrete import Discrete
+from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.densities.semi_continuous import SemiContinuous
 from hmmkit.models.model import Model
+from hmmkit.models.multi_branch import with_branches
 from hmmkit.models.rules import UpdateRules
-from hmmkit.models.topologies import ergodic, left_to_right, margin
-from hmmkit.models.units import Unit, Units
-from hmmkit.system import limits, log
+from hmmkit.system import limits
 from hmmkit.system.arrays import I64, offsets_of
-from hmmkit.system.errors import HmmkitError, itemised, quoted
-from hmmkit.system.settings import Settings, between, one_of
-from hmmkit.training.aligned import AlignedFrames, cluster_mixtures, flat_mixtures
-from hmmkit.training.segmentation import label_silence, linear_labels, speech_spans
-from hmmkit.trellis.graph import Graph
+from hmmkit.system.errors import HmmkitError, quoted
+from hmmkit.training.aligned import AlignedFrames, align_frames, cluster_mixtures, estimate, flat_mixtures
+from hmmkit.training.codebooks import build_codebook
+from hmmkit.training.design import Design
+from hmmkit.training.outline import outline
 
-SILENCE = "<sil>"
-_SILENCE_STATES = 3
+CODEBOOK_KINDS = ("discrete", "semi-continuous", "multi-vq")
 
 
 @dataclass(frozen=True)
-class Design(Settings):
-    """The shape of a new model."""
+class Start:
+    """What each kind of model is made from."""
 
-    states: int = between(10, 1, limits.STATES)
-    states_per_second: float | None = between(None, 0.01, 1000)
-    """If set, each word has states in proportion to its median length instead."""
-    skips: int = between(0, 0, limits.STATES)
-    end: str = one_of("last", "any")
-    mixtures: int = between(1, 1, limits.COMPONENTS)
-    silence: bool = False
-
-
-def initialise(features: FeatureSet, design: Design, rules: UpdateRules, seed: int, jobs: int) -> Model:
-    """Left-to-right word models, from a linear segmentation and k-means within each state."""
-    words = sorted(set(features.words))
-    limits.check(len(words), limits.WORDS, "words", "check that the 'word' column holds the labels")
-    if design.silence and SILENCE in words:
-        raise HmmkitError(f"{features.name}: '{SILENCE}' is the name of the silence model; rename that word")
-    spans = speech_spans(features, design.silence)
-    graphs = _word_graphs(features, spans, design)
-    usable = _usable_rows(features, {word: graph.fewest_frames()[-1] for word, graph in graphs.items()})
-    features, spans = features.select(usable), spans[usable]
-    if design.silence:
-        graphs[SILENCE] = ergodic(_SILENCE_STATES)
-
-    offsets = offsets_of([graph.states - 2 for graph in graphs.values()])
-    size = int(offsets[-1]) * design.mixtures * 2 * features.dimensions
-    limits.check(size, limits.PARAMETERS, "parameters", "use fewer states or mixtures")
-    chains = {name: np.arange(offsets[place], offsets[place + 1]) for place, name in enumerate(graphs)}
-    labels = linear_labels(features, spans, chains)
-    if design.silence:
-        label_silence(features, labels, chains[SILENCE])
-    aligned = AlignedFrames(features, labels, int(offsets[-1]))
-    densities = cluster_mixtures(
-        aligned, flat_mixtures(features, aligned.densities), design.mixtures, rules, seed, jobs
-    )
-
-    units = Units(tuple(Unit(name, graph.relabelled(chains[name])) for name, graph in graphs.items()))
-    around = margin(units.numbers[SILENCE] if design.silence else None)
-    lexicon = {word: ((word,),) for word in words}
-    return Model("gmm", features.front_end, densities, units, dict(lexicon), around, around, rules)
+    model: Model
+    """The graphs to keep. Its densities are flat, or those of an earlier model."""
+    aligned: AlignedFrames
+    design: Design
+    codebook: Codebook | None
+    seed: int
+    jobs: int
 
 
-def _word_graphs(features: FeatureSet, spans: I64, design: Design) -> dict[str, Graph]:
-    lengths: dict[str, list[int]] = {word: [] for word in sorted(set(features.words))}
-    for word, (first, end) in zip(features.words, spans.tolist(), strict=True):
-        if end > first:
-            lengths[word].append(end - first)
-    graphs = {}
-    for word, own in lengths.items():
-        typical, states = sorted(own or [1])[len(own) // 2], design.states
-        if design.states_per_second:
-            wanted = round(typical * features.front_end.period * design.states_per_second)
-            states = min(max(wanted, 1), typical, limits.STATES)
-        graphs[word] = left_to_right(states, typical / states, design.skips, design.end == "any")
-    return graphs
-
-
-def _usable_rows(features: FeatureSet, fewest_frames: dict[str, float]) -> I64:
-    """The recordings that are long enough for their word's model. Every word must keep one."""
-    fits = features.lengths >= [max(fewest_frames[word], 1) for word in features.words]
-    examples = Counter(word for word, fit in zip(features.words, fits, strict=True) if fit)
-    if lost := [word for word in fewest_frames if not examples[word]]:
-        raise HmmkitError(
-            itemised(
-                f"{features.name}: these words have no example that is long enough; use fewer states or skips:",
-                (f"'{word}' needs {fewest_frames[word]:g} frames" for word in lost),
-            )
+def initialise(
+    features: FeatureSet,
+    design: Design,
+    rules: UpdateRules,
+    seed: int,
+    jobs: int,
+    codebook: Codebook | None = None,
+    earlier: Model | None = None,
+) -> Model:
+    """With an `earlier` model, its graphs and its alignment stand in for the outline."""
+    if codebook and design.kind not in CODEBOOK_KINDS:
+        raise HmmkitError(f"--kind {design.kind} takes no codebook; choose --kind from {quoted(CODEBOOK_KINDS)}")
+    if earlier:
+        model, aligned = (
+            dataclasses.replace(earlier, rules=rules),
+            align_frames(earlier, Examples(earlier, features), jobs),
         )
-    if single := [word for word in fewest_frames if examples[word] == 1]:
-        log.warn("there is only one example of %s, so expect errors; record more", quoted(single, 20))
-    log.skipped([features.recordings.ids[row] for row in np.flatnonzero(~fits)], "skipped as too short for the model")
-    return np.flatnonzero(fits)
+    else:
+        model, aligned = outline(features, design, rules)
+    made = _KINDS[design.kind](Start(model, aligned, design, codebook, seed, jobs))
+    return dataclasses.replace(made, kind=design.kind)
+
+
+def _mixtures(start: Start, components: int) -> GaussianMixtures:
+    if isinstance(start.model.densities, SemiContinuous):
+        return start.model.densities.as_mixtures(components)
+    flat = flat_mixtures(start.aligned.features, start.aligned.densities)
+    return cluster_mixtures(start.aligned, flat, components, start.model.rules, start.seed, start.jobs)
+
+
+def _gmm(start: Start) -> Model:
+    return start.model.with_units(start.model.units, _mixtures(start, start.design.mixtures))
+
+
+def _multi_branch(start: Start) -> Model:
+    mixtures = _mixtures(start, start.design.branches)
+    return with_branches(start.model, mixtures, tied=not start.design.untied, free_start=start.design.end == "any")
+
+
+def _discrete_densities(start: Start) -> Discrete:
+    if isinstance(start.model.densities, Discrete) and not start.codebook:
+        return start.model.densities
+    codebook, books = _books(start)
+    limits.check(len(books) * codebook.size, limits.PARAMETERS, "parameters", "use fewer states or codewords")
+    uniform = Discrete(np.full((len(books), codebook.size), 1 / codebook.size), books, codebook)
+    return estimate(uniform, start.aligned, start.model.rules, start.jobs)
+
+
+def _discrete(start: Start) -> Model:
+    """Also multi-VQ, which is a discrete model with a book for each word and the quantisation term."""
+    densities, multiple = _discrete_densities(start), start.design.kind == "multi-vq"
+    if multiple and not densities.codebook.owners:
+        raise HmmkitError("--kind multi-vq needs a codebook for each word; run build-codebook with --per-word")
+    if densities.codebook.owners and not multiple:
+        raise HmmkitError("--kind discrete needs one shared codebook; for one made --per-word, use --kind multi-vq")
+    return start.model.with_units(start.model.units, dataclasses.replace(densities, quantisation_term=multiple))
+
+
+def _semi_continuous(start: Start) -> Model:
+    """Textbook 8.4.1: a discrete model's probabilities become weights, and its cells become Gaussians."""
+    discrete, flat = _discrete_densities(start), flat_mixtures(start.aligned.features, 1)
+    codebook, design = discrete.codebook, start.design
+    means, variances = (array.reshape(-1, len(flat.spread)) for array in (codebook.means, codebook.variances))
+    variances = flat.floored(variances, start.model.rules)
+    codewords = GaussianMixtures(offsets_of([1] * len(means)), np.ones(len(means)), means, variances, flat.spread)
+    candidates = min(design.candidates, codebook.size)
+    densities = SemiContinuous(discrete.probabilities, discrete.books, codewords, candidates, design.fixed_codebook)
+    return start.model.with_units(start.model.units, densities)
+
+
+def _books(start: Start) -> tuple[Codebook, I64]:
+    """The codebook, with a book added for silence if it needs one, and the book that each density uses."""
+    codebook, model = start.codebook, start.model
+    if not codebook:
+        flag = " --per-word" * (start.design.kind == "multi-vq")
+        raise HmmkitError(f"--kind {start.design.kind} needs --codebook; make one with hmmkit build-codebook{flag}")
+    owners = model.density_owners()
+    if not codebook.owners:
+        return codebook, np.zeros(len(owners), np.int64)
+    fillers = {model.units[number].name for number in model.fillers} - set(codebook.owners)
+    if missing := sorted(set(owners) - fillers - set(codebook.owners)):
+        raise HmmkitError(
+            f"the codebook does not match the vocabulary: it has no book for {quoted(missing, 50)}. Build it from "
+            "the same features, with --per-word for whole words or --per-unit for phones"
+        )
+    if fillers:
+        rows = start.aligned.rows
+        groups = {
+            name: np.concatenate([rows[d] for d, o in enumerate(owners) if o == name]) for name in sorted(fillers)
+        }
+        extra = build_codebook(start.aligned.features, groups, codebook.size, codebook.scales, start.seed, start.jobs)
+        codebook = codebook.joined(extra)
+    numbers = {name: number for number, name in enumerate(codebook.owners)}
+    return codebook, np.array([numbers[owner] for owner in owners], np.int64)
+
+
+_KINDS: dict[str, Callable[[Start], Model]] = {
+    "gmm": _gmm,
+    "discrete": _discrete,
+    "semi-continuous": _semi_continuous,
+    "multi-vq": _discrete,
+    "multi-branch": _multi_branch,
+}

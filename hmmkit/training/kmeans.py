@@ -38,6 +38,16 @@ class Clustering:
         return sums / np.maximum(self.sizes, 1)[:, None]
 
 
+def cell_moments(frames: F32, clustering: Clustering) -> tuple[F64, F64]:
+    """The mean and variance of each cell's frames.
+
+    Each variance sees one frame of the average variance beside its own, as a cell of one frame has none.
+    """
+    means, sizes = clustering.means_of(frames), clustering.sizes[:, None]
+    variances = clustering.means_of((frames - means.astype(np.float32)[clustering.cells]) ** 2)
+    return means, (sizes * variances + np.average(variances, 0, clustering.sizes)) / (sizes + 1)
+
+
 def assign(frames: F32, centres: F32, jobs: int = 1) -> Clustering:
     found = Clustering(centres, np.empty(len(frames), np.int32), np.empty(len(frames), np.float32))
 

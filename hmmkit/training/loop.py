@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 
+from hmmkit.decoding.examples import Examples
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.model import Model
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, quoted
 from hmmkit.system.settings import Settings, between, one_of
 from hmmkit.training.accumulators import RECURSIONS, Accumulators, accumulate, update
-from hmmkit.training.examples import Examples
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from support import features_of, hmmkit, show
 
 from hmmkit.formats.model_file import load_model
 from hmmkit.models.rules import UpdateRules
-from hmmkit.training.initialise import Design, initialise
+from hmmkit.training.design import Design
+from hmmkit.training.initialise import initialise
 
 
 def start(features, **design):

@@ -9,7 +9,8 @@ from hmmkit.decoding.decoder import Decoder
 from hmmkit.formats.feature_file import load_features
 from hmmkit.models.rules import UpdateRules
 from hmmkit.models.topologies import ordinary
-from hmmkit.training.initialise import Design, initialise
+from hmmkit.training.design import Design
+from hmmkit.training.initialise import initialise
 from hmmkit.training.loop import Schedule, train
 from hmmkit.training.splitting import split_mixtures
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,11 @@ from hmmkit.system.errors import HmmkitError
 
 Statistics = dict[str, F64]
 """Named sums over frames. Those of two sets of frames add, array by array."""
+
+
+def add_statistics(total: Statistics, more: Statistics) -> None:
+    for name, sums in more.items():
+        total[name] += sums
 
 
 @dataclass(frozen=True)
@@ -29,8 +34,6 @@ class Evaluation:
 @dataclass(frozen=True, eq=False)
 class Densities(ABC):
     """A numbered set of densities of one family. Its fields are what is saved."""
-
-    family: ClassVar[str]
 
     @abstractmethod
     def __len__(self) -> int: ...

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,8 +21,6 @@ _LEAST_VARIANCE_FLOOR = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class GaussianMixtures(Densities):
-    family: ClassVar[str] = "gaussian"
-
     offsets: I64
     """(densities + 1,): mixture m has the components from offsets[m] up to offsets[m + 1]."""
     weights: F64
@@ -118,6 +116,11 @@ class GaussianMixtures(Densities):
 
     def take(self, indices: Ints) -> Self:
         return self._with_components(ranges(self.offsets[indices], self.sizes[indices]), self.sizes[indices])
+
+    def as_single_gaussians(self) -> Self:
+        """A density for each component."""
+        count = len(self.weights)
+        return dataclasses.replace(self, offsets=np.arange(count + 1), weights=np.ones(count))
 
     def _with_components(self, rows: Ints, sizes: Ints) -> Self:
         return dataclasses.replace(

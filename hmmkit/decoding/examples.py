@@ -11,7 +11,6 @@ from hmmkit.models.model import Model
 from hmmkit.models.network import Network, build_network
 from hmmkit.system import log
 from hmmkit.system.arrays import I64, group_indices, runs_of
-from hmmkit.system.errors import HmmkitError, quoted
 from hmmkit.system.parallel import ordered_map
 
 T = TypeVar("T")
@@ -36,11 +35,7 @@ class Examples:
 
     def __init__(self, model: Model, features: FeatureSet) -> None:
         numbers = {word: number for number, word in enumerate(sorted(set(features.words)))}
-        if unknown := [word for word in numbers if word not in model.lexicon]:
-            raise HmmkitError(
-                f"{features.name}: the model has no word {quoted(unknown)}; "
-                "remove those recordings, or start a new model that has them"
-            )
+        model.check_words(features.recordings)
         labels = np.array([numbers[word] for word in features.words], np.int64)
         batches = []
         for word, rows in zip(numbers, group_indices(labels, len(numbers)), strict=True):
@@ -51,4 +46,4 @@ class Examples:
         self.shards = [batches[run] for run in runs_of(sizes, _SHARD_FRAMES)]
 
     def map(self, work: Callable[[list[WordBatch]], T], jobs: int) -> Iterator[T]:
-        return iter(log.progress(ordered_map(work, self.shards, jobs), len(self.shards), "training"))
+        return iter(log.progress(ordered_map(work, self.shards, jobs), len(self.shards), "aligning"))

@@ -1,0 +1,59 @@
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.command import INPUT, command
+from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.model_file import load_model, save_codebook
+from hmmkit.system import limits
+from hmmkit.training import codebooks
+
+
+@command("build-codebook")
+@click.argument("features_path", metavar="X.feats", type=INPUT)
+@click.option(
+    "--size",
+    type=options.WholeNumber(1, limits.CODEWORDS),
+    default=256,
+    show_default=True,
+    metavar="N",
+    help="Codewords in each book.",
+)
+@click.option("--per-word", is_flag=True, help="Make a book for each word instead of one for all.")
+@click.option("--per-unit", type=INPUT, metavar="M.hmm", help="Make a book for each phone, as this model aligns them.")
+@click.option(
+    "--distance",
+    type=click.Choice(["euclidean", "standardised"]),
+    default="euclidean",
+    show_default=True,
+    help="Take each dimension as the front end weights it, or in its standard deviations.",
+)
+@options.seed
+@options.jobs
+@options.output("X.codebook")
+def run(
+    features_path: str,
+    size: int,
+    per_word: bool,
+    per_unit: str | None,
+    distance: str,
+    seed: int,
+    jobs: int,
+    output: str,
+) -> None:
+    """Make codebooks by k-means with binary splitting (LBG), and log the distortion at each size.
+
+    \b
+    Examples:
+      hmmkit build-codebook train.feats --size 256 -o shared.codebook
+      hmmkit build-codebook train.feats --size 32 --per-word -o words.codebook
+    """
+    options.at_most_one(per_word=per_word, per_unit=per_unit)
+    features = load_features(features_path)
+    if per_unit:
+        model = load_model(per_unit)
+        features.check_made_by(model.front_end, per_unit)
+        groups = codebooks.frames_by_unit(features, model, jobs)
+    else:
+        groups = codebooks.frames_by_word(features) if per_word else codebooks.all_frames(features)
+    scales = codebooks.distance_scales(features, distance == "standardised")
+    save_codebook(output, codebooks.build_codebook(features, groups, size, scales, seed, jobs), features.front_end)

@@ -1,0 +1,82 @@
+"""Probabilities of codewords (textbook 8.2), from one codebook or, as in multi-VQ, from one for each word."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from hmmkit.core import native
+from hmmkit.frontend.features import Batch
+from hmmkit.models.codebook import Codebook
+from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array
+from hmmkit.models.rules import UpdateRules, floored_rows, free_parameters
+from hmmkit.system.arrays import F32, F64, I32, I64, Ints, log
+
+
+def columns_by_book(books: Ints) -> Iterator[tuple[int, I64]]:
+    """Each book that occurs, with the places where it does."""
+    return ((book, np.flatnonzero(books == book)) for book in sorted(set(books.tolist())))
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete(Densities):
+    probabilities: F64
+    """(densities, codewords)"""
+    books: I64
+    """(densities,) the book that each density's codewords come from."""
+    codebook: Codebook
+    quantisation_term: bool = False
+    """Whether a frame also scores by its nearness to its codeword, as in multi-VQ (11). Words with books of
+    their own cannot be compared fairly without it."""
+
+    def __len__(self) -> int:
+        return len(self.probabilities)
+
+    @cached_property
+    def _logs(self) -> F32:
+        return log(self.probabilities).astype(np.float32)
+
+    def evaluate(self, batch: Batch, chosen: I32) -> Evaluation:
+        log_likelihoods = np.empty((len(batch.frames), len(chosen)), np.float32)
+        quantised = []
+        for book, columns in columns_by_book(self.books[chosen]):
+            symbols, distances = self.codebook.quantise(batch.frames, book)
+            scores = self._logs[chosen[columns]].T.take(symbols, axis=0)
+            if self.quantisation_term:
+                scores += self.codebook.log_likelihoods(distances, book)[:, None]
+            log_likelihoods[:, columns] = scores
+            quantised.append((columns, symbols))
+
+        def accumulate(posteriors: F32, into: Statistics) -> None:
+            for columns, symbols in quantised:
+                counts = np.zeros((self.probabilities.shape[1], len(columns)))
+                native.add_rows(posteriors.take(columns, axis=1), symbols, counts)
+                into["counts"][chosen[columns]] += counts.T
+
+        return Evaluation(log_likelihoods, accumulate)
+
+    def empty_statistics(self) -> Statistics:
+        return {"counts": np.zeros(self.probabilities.shape)}
+
+    def updated(self, statistics: Statistics, rules: UpdateRules) -> Self:
+        """Textbook (8.41), with the floor of 8.4.5."""
+        return dataclasses.replace(
+            self, probabilities=floored_rows(statistics["counts"], rules.output_floor, self.probabilities)
+        )
+
+    def take(self, indices: Ints) -> Self:
+        return dataclasses.replace(self, probabilities=self.probabilities[indices], books=self.books[indices])
+
+    def parameter_count(self, rules: UpdateRules) -> int:
+        return free_parameters(self.probabilities, rules.output_floor) + self.codebook.means.size
+
+    def summary(self) -> dict[str, Any]:
+        return {"codewords": self.codebook.size, "codebooks": len(self.codebook.means)}
+
+    def check(self, dimensions: int) -> None:
+        self.codebook.check(dimensions)
+        check_array("output probabilities", self.probabilities, (len(self), self.codebook.size), 0, 1.001)
+        check_array("codebook numbers", self.books, (len(self),), 0, len(self.codebook.means) - 1)

@@ -1,0 +1,48 @@
+"""What a user chooses about a new model."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hmmkit.system import limits
+from hmmkit.system.errors import HmmkitError
+from hmmkit.system.settings import Settings, between, one_of
+
+
+@dataclass(frozen=True)
+class Design(Settings):
+    kind: str = one_of("gmm", "discrete", "semi-continuous", "multi-vq", "multi-branch")
+
+    states: int = between(10, 1, limits.STATES)
+    states_per_second: float | None = between(None, 0.01, 1000)
+    """If set, each word has states in proportion to its median length instead."""
+    skips: int = between(0, 0, limits.STATES)
+    end: str = one_of("last", "any")
+    silence: bool = False
+
+    mixtures: int = between(1, 1, limits.COMPONENTS)
+    candidates: int = between(8, 1, limits.CODEWORDS)
+    fixed_codebook: bool = False
+    branches: int = between(5, 1, limits.COMPONENTS)
+    untied: bool = False
+
+    @classmethod
+    def chosen(cls, given: Mapping[str, Any]) -> "Design":
+        """From the fields of `given` that are not None. A choice that the kind would ignore is refused."""
+        choices = {f.name: given[f.name] for f in dataclasses.fields(cls) if given.get(f.name) is not None}
+        kind = choices.get("kind", "gmm")
+        for name in choices:
+            if _ONLY_FOR.get(name, kind) != kind:
+                raise HmmkitError(f"--{name.replace('_', '-')} goes with --kind {_ONLY_FOR[name]}, not with {kind}")
+        defaults: dict[str, Any] = {"skips": 1, "end": "any"} if kind == "multi-branch" else {}
+        return cls(**defaults | choices)
+
+
+_ONLY_FOR = {
+    "mixtures": "gmm",
+    "candidates": "semi-continuous",
+    "fixed_codebook": "semi-continuous",
+    "branches": "multi-branch",
+    "untied": "multi-branch",
+}

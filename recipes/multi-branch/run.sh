@@ -1,0 +1,74 @@
+#!/usr/bin/env bash
+# Chen and others, "On the application of multiple transition branch hidden Markov models...": Table 1.
+# shellcheck source=../common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
+start "$@"
+
+shapes="5x5 5x10 8x5 8x10 10x5 10x10" # States by branches.
+codewords=128
+passes=()
+corpus=all.tsv
+if $quick; then
+    shapes=5x5
+    codewords=32
+    passes=(--iterations 3)
+    corpus=small.tsv
+    selection=(--first word 10)
+    (($(count all.tsv speaker) == 0)) || selection+=(--first speaker 6)
+    step small.tsv select all.tsv "${selection[@]}"
+fi
+
+# "The first 100 utterances" train: half of the takes, or half of the speakers. A division in order puts the first
+# half in test.tsv, so the two lists change places.
+splits=()
+for column in take speaker; do
+    (($(count "$corpus" "$column") > 1)) || continue
+    divide "$column" "$corpus" --by "$column" --hold-out 0.5 --in-order
+    step "$column/closed.feats" extract "$column/test.tsv" -c multi-branch
+    step "$column/open.feats" extract "$column/train.tsv" -c multi-branch
+    splits+=("$column")
+done
+((${#splits[@]})) || fail "$list needs a 'take' or 'speaker' column with more than one value"
+
+recognise() {
+    local split=$1 model=$2 shape=$3 test method=viterbi
+    local name=$split/$model-$shape train=$split/closed.feats states=${shape%x*} size=${shape#*x}
+    case $model in
+        multi-branch) options=(--kind multi-branch --branches "$size") ;;
+        mixture) options=(--mixtures "$size") ;;
+        discrete)
+            step "$name.codebook" build-codebook "$train" --size "$size"
+            options=(--kind discrete --codebook "$name.codebook")
+            method="baum-welch"
+            ;;
+    esac
+    step "$name.0.hmm" init "$train" --states "$states" --skips 1 --end any "${options[@]}"
+    step "$name.hmm" train "$name.0.hmm" "$train" --method "$method" "${passes[@]}"
+    for test in closed open; do
+        step "$name.$test.hyp" decode "$name.hmm" "$split/$test.feats"
+        row "$name.$test.row" "$split/$test.feats" "$name.$test.hyp" \
+            split="$split" test="$test" model="$model" shape="$shape" parameters="$(fact "$name.hmm" parameters)"
+    done
+}
+
+systems() {
+    grid "${splits[*]}" "multi-branch mixture" "$shapes"
+    grid "${splits[*]}" discrete "8x$codewords"
+}
+systems | cells recognise
+mapfile -t rows < <(systems | sort -s -k1,1r | awk '{ name = $1 "/" $2 "-" $3; print name ".closed.row\n" name ".open.row" }')
+save results.tsv pool "${rows[@]}"
+table results.tsv
+
+comparisons() {
+    printf 'split\tshape\trival\tmulti_branch_errors\trival_errors\tp_value\n'
+    grid "${splits[*]}" "$shapes" | while read -r split shape; do
+        for rival in "mixture-$shape" "discrete-8x$codewords"; do
+            compare "$split/open.feats" "$split/multi-branch-$shape.open.hyp" "$split/$rival.open.hyp" \
+                "$split\t$shape\t${rival%-*}"
+        done
+    done
+}
+save comparisons.tsv comparisons
+echo
+table comparisons.tsv
