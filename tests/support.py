@@ -12,12 +12,14 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
+from hmmkit.corpus.lexicon import Pronunciation
 from hmmkit.corpus.lists import RecordingList
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.densities.gaussian import GaussianMixtures
 from hmmkit.models.model import Model
 from hmmkit.models.rules import UpdateRules
+from hmmkit.models.topologies import ordinary
 from hmmkit.models.units import Unit, Units
 from hmmkit.system.arrays import offsets_of
 from hmmkit.trellis.graph import NULL, Arc, Graph
@@ -26,7 +28,7 @@ ROOT = Path(__file__).parents[1]
 DEMO = ROOT / "demo/audio"
 BIN = Path(sys.executable).parent
 ENVIRONMENT = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-NO_FLOORS = UpdateRules(variance_floor=0, weight_floor=0, transition_floor=0, min_occupancy=0)
+NO_FLOORS = UpdateRules(variance_floor=0, weight_floor=0, output_floor=0, transition_floor=0, min_occupancy=0)
 
 
 def shared(path):
@@ -112,7 +114,8 @@ def random_mixtures(rng, densities, components, dimensions):
 
 def model_of(graphs, densities, dimensions, rules=NO_FLOORS, **fields):
     units = Units(tuple(Unit(name, graph) for name, graph in graphs.items()))
-    fields.setdefault("lexicon", {name: ((name,),) for name in graphs})
+    spelt = fields.get("lexicon") or {name: [[name]] for name in graphs}
+    fields["lexicon"] = {word: tuple(Pronunciation(tuple(way)) for way in ways) for word, ways in spelt.items()}
     return Model("test", plain_front_end(dimensions), densities, units, rules=rules, **fields)
 
 
@@ -143,3 +146,13 @@ def graphs(draw, labels=3):
     chain = [Arc(n, n + 1, 0.5, draw(st.integers(NULL, labels - 1))) for n in range(states - 1)]
     arcs += [*chain, Arc(*[draw(state)] * 2, 0.4, 0)]
     return Graph.from_arcs(states, [a for a in arcs if a.label != NULL or rank[a.source] < rank[a.target]])
+
+
+def chain_like(peer):
+    rows = np.vstack([peer.startprob_, peer.transmat_])
+    return ordinary(len(peer.startprob_), [(i, j + 1, p) for (i, j), p in np.ndenumerate(rows)], end_anywhere=True)
+
+
+def transitions_of(model):
+    graph = model.units[0].graph
+    return np.exp(graph.weights[~graph.fixed]).reshape(graph.states - 1, -1)

@@ -1,3 +1,4 @@
+import math
 from collections import Counter
 
 import click
@@ -5,7 +6,8 @@ import click
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command, refuse_to_replace
 from hmmkit.corpus.hypotheses import write_hypotheses
-from hmmkit.decoding.decoder import Decoder
+from hmmkit.corpus.lexicon import read_lexicon
+from hmmkit.decoding.decoder import DEFAULT_BEAM, LARGE_VOCABULARY, Decoder
 from hmmkit.decoding.terms import without_term
 from hmmkit.formats.inputs import open_inputs
 from hmmkit.formats.model_file import load_model
@@ -31,6 +33,14 @@ from hmmkit.system.errors import HmmkitError, about, quoted
     type=click.Choice(["quantisation", "discrete"]),
     help="Score a multi-VQ model without one of its two terms.",
 )
+@click.option("--lexicon", type=INPUT, metavar="FILE", help="Recognise this lexicon's words instead of the model's.")
+@click.option(
+    "--beam",
+    type=options.Number(0, math.inf),
+    metavar="X",
+    help="Drop paths this far behind the best in log-likelihood; 0 drops none.  "
+    f"[default: {DEFAULT_BEAM:g} for over {LARGE_VOCABULARY} words, or else 0]",
+)
 @options.skip_bad
 @options.jobs
 @options.output("HYP.tsv", required=False)
@@ -40,6 +50,8 @@ def run(
     nbest: int | None,
     scoring: str,
     drop_term: str | None,
+    lexicon: str | None,
+    beam: float | None,
     skip_bad: bool,
     jobs: int,
     output: str,
@@ -52,6 +64,8 @@ def run(
       hmmkit decode words.hmm test.feats --nbest 3 -o test.hyp
     """
     model, sources = load_model(model_path), list(open_inputs(inputs))
+    if lexicon:
+        model = model.with_lexicon(read_lexicon(lexicon), lexicon)
     if drop_term:
         with about(model_path):
             model = without_term(model, drop_term)
@@ -72,6 +86,6 @@ def run(
             [source] if isinstance(source, FeatureSet) else extract_in_pieces(source, model.front_end, jobs, skip_bad)
         )
     )
-    answers = Decoder(model, forward=scoring == "forward").decode(pieces, nbest or 1, jobs)
+    answers = Decoder(model, scoring == "forward", math.inf if beam == 0 else beam).decode(pieces, nbest or 1, jobs)
     write_hypotheses(output, {id_: answers.get(id_, []) for id_ in ids}, ranked=nbest is not None)
     log.skipped([id_ for id_, found in answers.items() if not found], "no answer, as no word's model fits")

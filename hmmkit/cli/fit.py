@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import model_options, options
 from hmmkit.cli.command import INPUT, command, refuse_to_replace
+from hmmkit.corpus.lexicon import training_lexicon
 from hmmkit.corpus.lists import read_list
 from hmmkit.fitting.fit import fit
 from hmmkit.formats.configs import load_front_end
@@ -17,6 +18,7 @@ from hmmkit.training.design import Design
 @options.config("mfcc")
 @options.settings(Design, states="Emitting states in each word.")
 @click.option("--mixtures", type=click.IntRange(1, 4096), default=4, metavar="N", help="Gaussians in each state.")
+@model_options.lexicon
 @options.skip_bad
 @options.seed
 @options.jobs
@@ -31,7 +33,18 @@ def run(
       hmmkit fit train.tsv -o words.hmm
     """
     front_end, recordings = load_front_end(config), read_list(list_path)
-    recordings.column("word")
+    words = recordings.column("word")
+    lexicon = training_lexicon(given["lexicon"], words) if given["lexicon"] else None
     refuse_to_replace(output, recordings.column("path"))
     features = extract(recordings, front_end, jobs, skip_bad)
-    save_model(output, fit(features, options.applied(Design(silence=True), given), mixtures, seed, jobs))
+    save_model(
+        output,
+        fit(
+            features,
+            options.applied(Design(states=3 if lexicon else 10, silence=True), given),
+            mixtures,
+            seed,
+            jobs,
+            lexicon,
+        ),
+    )

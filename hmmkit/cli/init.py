@@ -4,13 +4,14 @@ import click
 
 from hmmkit.cli import model_options, options
 from hmmkit.cli.command import INPUT, command
+from hmmkit.corpus.lexicon import training_lexicon
 from hmmkit.formats.feature_file import load_features
 from hmmkit.formats.model_file import load_codebook, load_model, save_model
 from hmmkit.models.rules import UpdateRules
 from hmmkit.training.design import Design
 from hmmkit.training.initialise import initialise
 
-_SHAPE = ("states", "states_per_second", "skips", "silence")
+_SHAPE = ("states", "states_per_second", "skips", "silence", "lexicon")
 
 
 @command("init")
@@ -18,7 +19,7 @@ _SHAPE = ("states", "states_per_second", "skips", "silence")
 @options.settings(
     Design,
     kind="The kind of model.",
-    states="Emitting states in each word.",
+    states="Emitting states in each word; 3 in each phone.",
     states_per_second="Give each word states in proportion to its median length instead.",
     skips="States that a transition may jump over; 1 for multi-branch.",
     end="Where a path may end: after the last state or, as for multi-branch, in any.",
@@ -29,6 +30,7 @@ _SHAPE = ("states", "states_per_second", "skips", "silence")
     branches="multi-branch: arcs between two states.",
     untied="multi-branch: give every arc its own Gaussian, instead of tying by destination and branch.",
 )
+@model_options.lexicon
 @click.option("--codebook", "codebook_path", type=INPUT, metavar="X.codebook", help="From build-codebook.")
 @click.option(
     "--from", "earlier_path", type=INPUT, metavar="M0.hmm", help="Keep this model's graphs and start from it."
@@ -46,7 +48,7 @@ def run(
     output: str,
     **given: Any,
 ) -> None:
-    """Make a left-to-right model for each word, from a linear segmentation.
+    """Make a left-to-right model for each word or phone, from a linear segmentation.
 
     With --from, a trained model's alignment is used instead. A discrete model hands its codebook and
     probabilities to a semi-continuous one, and that hands its heaviest codewords to Gaussian mixtures.
@@ -60,7 +62,8 @@ def run(
     options.at_most_one(states=given["states"], states_per_second=given["states_per_second"])
     for name in _SHAPE:
         options.at_most_one(**{"from": earlier_path, name: given[name]})
-    design, features = Design.chosen(given), load_features(features_path)
+    design, features = Design.chosen(given, phones=bool(given["lexicon"])), load_features(features_path)
+    lexicon = training_lexicon(given["lexicon"], features.words) if given["lexicon"] else None
     codebook = earlier = None
     if codebook_path:
         codebook, front_end = load_codebook(codebook_path)
@@ -69,4 +72,4 @@ def run(
         earlier = load_model(earlier_path)
         features.check_made_by(earlier.front_end, earlier_path)
     rules = options.applied(earlier.rules if earlier else UpdateRules(), given)
-    save_model(output, initialise(features, design, rules, seed, jobs, codebook, earlier))
+    save_model(output, initialise(features, design, rules, seed, jobs, codebook, earlier, lexicon))

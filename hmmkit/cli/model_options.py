@@ -1,7 +1,14 @@
 """Options that several of the commands that make models share."""
 
+import click
+
 from hmmkit.cli import options
+from hmmkit.cli.command import INPUT
 from hmmkit.models.rules import UpdateRules
+
+lexicon = click.option(
+    "--lexicon", type=INPUT, metavar="FILE", help="Model phones instead of whole words, and recognise all its words."
+)
 
 
 def rules(new_model: bool) -> options.Decorator:

@@ -2,36 +2,65 @@ import click
 
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command
-from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model, save_model
 from hmmkit.system import limits
 from hmmkit.system.errors import about
-from hmmkit.training.splitting import split_mixtures
+from hmmkit.training.branching import branch_by_likelihood, branch_by_mixture
+from hmmkit.training.splitting import gaussians_of, resize_mixtures
+
+_COUNT = options.WholeNumber(1, limits.COMPONENTS)
 
 
 @command("split")
 @click.argument("model_path", metavar="M.hmm", type=INPUT)
 @click.argument("features_path", metavar="[X.feats]", type=INPUT, required=False)
+@click.option("--mixtures", type=_COUNT, metavar="N", help="Gaussians in each state.")
+@click.option("--branches", type=_COUNT, metavar="N", help="Parallel branches in each word or phone.")
 @click.option(
-    "--mixtures",
-    type=options.WholeNumber(1, limits.COMPONENTS),
-    metavar="N",
-    required=True,
-    help="Gaussians in each state.",
+    "--by",
+    type=click.Choice(["mixture", "likelihood"]),
+    help="Start a branch from each component of the middle states, or from the tokens that score worst.  "
+    "[default: mixture]",
 )
 @options.seed
 @options.jobs
 @options.output("M2.hmm")
-def run(model_path: str, features_path: str | None, mixtures: int, seed: int, jobs: int, output: str) -> None:
-    """Give a model more Gaussians. Train it afterwards.
+def run(
+    model_path: str,
+    features_path: str | None,
+    mixtures: int | None,
+    branches: int | None,
+    by: str | None,
+    seed: int,
+    jobs: int,
+    output: str,
+) -> None:
+    """Give a model more Gaussians, or parallel branches. Train it afterwards.
+
+    --mixtures halves each state's heaviest Gaussians or, given X.feats, clusters its frames afresh, into
+    fewer or more. With --branches as well, that is done after the branches are made.
 
     \b
-    Example:
+    Examples:
       hmmkit split 1.hmm --mixtures 2 -o 2.hmm
+      hmmkit split 3-mixtures.hmm train.feats --branches 3 --mixtures 2 -o 3x2.hmm
     """
+    if not (mixtures or branches) or (by and not branches):
+        raise click.UsageError("give --branches N with --by" if by else "give --mixtures N or --branches N")
+    if by == "likelihood" and not features_path:
+        raise click.UsageError("--by likelihood needs the training features after the model")
     model = load_model(model_path)
-    if features_path:
-        load_features(features_path).check_made_by(model.front_end, model_path)
+    features = open_features(features_path, model, model_path, jobs) if features_path else None
     with about(model_path):
-        model = split_mixtures(model, mixtures)
+        if mixtures or by != "likelihood":
+            present = gaussians_of(model, "this split").sizes.max()
+        if branches and features and by == "likelihood":
+            model = branch_by_likelihood(model, features, branches, jobs)
+        elif branches:
+            if present != branches:
+                model = resize_mixtures(model, branches, features, seed, jobs)
+            model = branch_by_mixture(model, branches)
+        if mixtures:
+            model = resize_mixtures(model, mixtures, features, seed, jobs)
     save_model(output, model)

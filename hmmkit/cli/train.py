@@ -18,6 +18,7 @@ from hmmkit.training.loop import Schedule, train
     method="Count all paths, or the best one alone.",
     iterations="Run exactly N passes instead of stopping on convergence.",
     tolerance="Stop when a pass gains less than this in log-likelihood per frame.",
+    recluster="With viterbi: cluster each state's frames afresh in every pass.",
     max_iterations="Stop after N passes even without convergence.",
 )
 @model_options.rules(new_model=False)
@@ -36,4 +37,4 @@ def run(model_path: str, features_path: str, seed: int, jobs: int, output: str, 
     model, features = load_model(model_path), load_features(features_path)
     features.check_made_by(model.front_end, model_path)
     model = dataclasses.replace(model, rules=options.applied(model.rules, given))
-    save_model(output, train(model, features, options.applied(Schedule(), given), jobs))
+    save_model(output, train(model, features, options.applied(Schedule(), given), jobs, seed))

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "beam.h"
 #include "kernels.h"
 #include "recursions.h"
 
@@ -65,16 +66,31 @@ void make_graph(Graph* graph, int32_t states, Indices sources, Indices targets, 
   new (graph) Graph(states, sources.size(), sources.data(), targets.data(), weights.data(), densities.data());
 }
 
-void batch_final_scores(const Graph& graph, Array2<const float> scores, Offsets offsets, Indices finals, bool sum,
-                        Array2<double> out) {
+// `search` gives the last scores of all the states for one sequence.
+template <class Search>
+void gather_finals(const Graph& graph, const Array2<const float>& scores, const Offsets& offsets,
+                   const Indices& finals, const Array2<double>& out, Search search) {
   const Batch batch(graph, scores, offsets);
   require_below(finals, graph.states);
   require_shape(out, batch.size, finals.size());
   nb::gil_scoped_release release;
   for (size_t i = 0; i < batch.size; ++i) {
-    const std::vector<double> last = sum ? final_scores<Sum>(graph, batch[i]) : final_scores<Best>(graph, batch[i]);
+    const std::vector<double> last = search(batch[i]);
     for (size_t f = 0; f < finals.size(); ++f) out(i, f) = last[finals(f)];
   }
+}
+
+void batch_final_scores(const Graph& graph, Array2<const float> scores, Offsets offsets, Indices finals, bool sum,
+                        Array2<double> out) {
+  gather_finals(graph, scores, offsets, finals, out,
+                [&](Scores own) { return sum ? final_scores<Sum>(graph, own) : final_scores<Best>(graph, own); });
+}
+
+void batch_beam_scores(const BeamSearch& search, Array2<const float> scores, Offsets offsets, Indices finals, bool sum,
+                       double beam, Array2<double> out) {
+  gather_finals(search.graph(), scores, offsets, finals, out, [&](Scores own) {
+    return sum ? search.final_scores<Sum>(own, beam) : search.final_scores<Best>(own, beam);
+  });
 }
 
 nb::bytes batch_best_paths(const Graph& graph, Array2<const float> scores, Offsets offsets, Array1<double> totals,
@@ -173,6 +189,9 @@ NB_MODULE(native, module) {
   using namespace hmmkit;
   nb::class_<Graph>(module, "Graph")
       .def("__init__", make_graph, "states"_a, "sources"_a, "targets"_a, "weights"_a, "densities"_a);
+  nb::class_<BeamSearch>(module, "BeamSearch")
+      .def(nb::init<const Graph&>(), "graph"_a, nb::keep_alive<1, 2>())
+      .def("final_scores", batch_beam_scores, "scores"_a, "offsets"_a, "finals"_a, "sum"_a, "beam"_a, out("out"));
   module.def("final_scores", batch_final_scores, "graph"_a, "scores"_a, "offsets"_a, "finals"_a, "sum"_a, out("out"));
   module.def("best_paths", batch_best_paths, "graph"_a, "scores"_a, "offsets"_a, out("totals"), out("path_ends"));
   module.def("forward_backward", batch_forward_backward, "graph"_a, "scores"_a, "offsets"_a, out("totals"),

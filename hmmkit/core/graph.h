@@ -24,7 +24,7 @@ struct Graph {
   int64_t arcs;
   int32_t densities = 0;
   std::vector<Arc> emitting;
-  std::vector<Arc> nulls;  // Every null arc into a state stands before any null arc out of it.
+  std::vector<Arc> nulls;  // By source, and with every null arc into a state before any out of it.
 
   // Arcs of weight -inf are left out. Throws if an index is out of range or null arcs form a cycle.
   Graph(int32_t states, int64_t arcs, const int32_t* sources, const int32_t* targets, const double* weights,

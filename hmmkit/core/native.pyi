@@ -5,6 +5,11 @@ from hmmkit.system.arrays import F32, F64, I32, I64
 class Graph:
     def __init__(self, states: int, sources: I32, targets: I32, weights: F64, densities: I32) -> None: ...
 
+class BeamSearch:
+    def __init__(self, graph: Graph) -> None: ...
+    def final_scores(self, scores: F32, offsets: I64, finals: I32, sum: bool, beam: float, out: F64) -> None:
+        """As the function below, but a path that falls more than `beam` behind the best is dropped."""
+
 def final_scores(graph: Graph, scores: F32, offsets: I64, finals: I32, sum: bool, out: F64) -> None:
     """Each sequence's forward (if `sum`) or Viterbi score at each of the states `finals`."""
 

@@ -50,7 +50,7 @@ def parse_table(text: str, required: Sequence[str]) -> Table:
     named = [place for place, name in enumerate(names) if name]
     rows, numbers = [], []
     for number, line in enumerate(lines[start + 1 :], start + 2):
-        cells = _split(line, separator)
+        cells = split_cells(line, separator)
         if not any(cells) or not line.strip(_SEPARATORS + " ") or (line[0] == "#" and not any(cells[1:])):
             continue
         if line == lines[start]:  # The header again, as when files are joined with cat.
@@ -70,7 +70,7 @@ def parse_table(text: str, required: Sequence[str]) -> Table:
 def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
     for start, line in enumerate(lines[:_TITLE_LINES]):
         for separator in sorted(_SEPARATORS, key=lambda mark: mark not in line):
-            names = _names(_split(line, separator))
+            names = _names(split_cells(line, separator))
             if any(names) and set(required) <= set(names):
                 return start, separator, names
     first = next((line.strip() for line in lines if line.strip()), None)
@@ -87,7 +87,7 @@ def _names(cells: list[str]) -> list[str]:
     return [cell.lower().lstrip("# ") for cell in cells]
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     if separator == "\t" or len(line) > csv.field_size_limit():

@@ -1,5 +1,6 @@
 """Scoring every word of a model against recordings."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,32 +18,49 @@ from hmmkit.trellis.recursions import best_paths, final_scores
 _CELLS_AT_ONCE = 1 << 19
 """Frames times densities in a batch: enough to hide Python's share of the time, and little memory."""
 _RESCORED = 20
+LARGE_VOCABULARY = 100
+DEFAULT_BEAM = 120.0
 
 
 class Decoder:
-    def __init__(self, model: Model, forward: bool = False) -> None:
-        """Scores a word by its best path or, if `forward`, by the sum of all its paths."""
+    """All the words are searched in one network, so each density is computed once for a frame."""
+
+    def __init__(self, model: Model, forward: bool = False, beam: float | None = None) -> None:
+        """Scores a word by its best path or, if `forward`, by the sum of all its paths.
+
+        An infinite `beam` prunes nothing. That is the default unless the vocabulary is large.
+        """
         self.model, self.forward, self.words = model, forward, model.words
+        self.beam = beam or (DEFAULT_BEAM if len(self.words) > LARGE_VOCABULARY else math.inf)
         self.network = build_network(model, self.words)
         self._word_networks: dict[int, Network] = {}
 
-    def scores(self, batch: Batch, rescored: int = _RESCORED) -> F64:
-        """(recordings, words) log-likelihoods, with -inf where a word cannot fit.
+    def scores(self, batch: Batch, wanted: int = 1) -> F64:
+        """(recordings, words) log-likelihoods, with -inf for a word that cannot fit or was pruned.
 
-        A model with a duration penalty gives scores only for each recording's best `rescored` words.
+        At least the `wanted` best are there, if so many fit. A duration penalty prunes all but the best few.
         """
-        network = self.network
-        cells = len(batch.frames) * len(network.densities)
+        cells = len(batch.frames) * len(self.network.densities)
         limits.check(cells, limits.TRELLIS_CELLS, "frames times densities", "cut the recording into words")
-        log_likelihoods = self.model.densities.evaluate(batch, network.densities).log_likelihoods
-        scores = final_scores(network.graph, log_likelihoods, batch.offsets, network.finals, self.forward)
+        log_likelihoods = self.model.densities.evaluate(batch, self.network.densities).log_likelihoods
+        scores = self._search(log_likelihoods, batch.offsets, min(wanted, len(self.words)), self.beam)
         scores[np.diff(batch.offsets) == 0] = -np.inf
         if penalty := self.model.duration_penalty:
-            np.put_along_axis(scores, np.argsort(-scores, kind="stable")[:, rescored:], -np.inf, axis=1)
+            np.put_along_axis(scores, np.argsort(-scores, kind="stable")[:, max(wanted, _RESCORED) :], -np.inf, axis=1)
             for word in np.flatnonzero((scores > -np.inf).any(axis=0)).tolist():
                 rows = np.flatnonzero(scores[:, word] > -np.inf)
                 alignment = self._align(word, log_likelihoods, batch.offsets, rows)
                 scores[rows, word] += penalty.scores(alignment, self.model.units, len(rows))
+        return scores
+
+    def _search(self, log_likelihoods: F32, offsets: I64, wanted: int, beam: float) -> F64:
+        """Tries again, with a wider beam and at last with none, wherever too few words got to the end."""
+        scores = final_scores(self.network.graph, log_likelihoods, offsets, self.network.finals, self.forward, beam)
+        if beam < math.inf and len(rows := np.flatnonzero((scores > -np.inf).sum(axis=1) < wanted)):
+            lengths, wider = np.diff(offsets)[rows], 2 * beam if beam < 4 * self.beam else math.inf
+            scores[rows] = self._search(
+                log_likelihoods[ranges(offsets[rows], lengths)], offsets_of(lengths), wanted, wider
+            )
         return scores
 
     def _align(self, word: int, log_likelihoods: F32, offsets: I64, rows: I64) -> Alignment:
@@ -55,7 +73,7 @@ class Decoder:
 
     def best(self, batch: Batch, count: int) -> list[list[Hypothesis]]:
         """For each recording, up to `count` distinct words, best first. Equals keep the lexicon's order."""
-        scores = self.scores(batch, max(count, _RESCORED))
+        scores = self.scores(batch, count)
         order = scores.argmax(axis=1)[:, None] if count == 1 else np.argsort(-scores, kind="stable")[:, :count]
         ranked = zip(order.tolist(), np.take_along_axis(scores, order, 1).tolist(), strict=True)
         return [
@@ -66,7 +84,7 @@ class Decoder:
     def decode(self, pieces: Iterable[FeatureSet], count: int, jobs: int) -> Answers:
         """The best `count` words for every recording of each feature set."""
         answers: Answers = {}
-        budget = max(_CELLS_AT_ONCE // len(self.network.densities), 1)
+        budget = max(_CELLS_AT_ONCE // max(len(self.network.densities), len(self.words) // 10), 1)
         for features in pieces:
             runs = runs_of(features.lengths, budget)
             batches = (features.batch(run) for run in runs)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hmmkit.corpus.lexicon import Pronunciation
 from hmmkit.formats import container
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.codebook import Codebook
@@ -71,7 +72,10 @@ def _model_from(content: dict[str, Any]) -> Model:
         front_end=FrontEnd.from_mapping(content["front_end"]),
         densities=_part_from(content["densities"]),
         units=Units(tuple(Unit(graph=graph, **unit) for unit, graph in zip(content["units"], graphs, strict=True))),
-        lexicon={str(word): tuple(map(tuple, spellings)) for word, spellings in content["lexicon"]},
+        lexicon={
+            str(word): tuple(Pronunciation(tuple(units), float(weight)) for units, weight in ways)
+            for word, ways in content["lexicon"]
+        },
         before=before,
         after=after,
         rules=UpdateRules.from_mapping(content["rules"]),

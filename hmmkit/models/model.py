@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hmmkit.corpus.lexicon import Lexicon, check_decodable, suited
 from hmmkit.corpus.lists import RecordingList
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.densities.base import Densities, check_array
@@ -17,9 +18,6 @@ from hmmkit.system import limits
 from hmmkit.system.errors import HmmkitError, about, quoted
 from hmmkit.trellis.graph import NULL, Graph
 
-Lexicon = dict[str, tuple[tuple[str, ...], ...]]
-"""Each word's pronunciations, as names of units. A whole-word model's only unit is the word itself."""
-
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -29,6 +27,7 @@ class Model:
     densities: Densities
     units: Units
     lexicon: Lexicon
+    """A whole-word model's only unit for a word is the word itself."""
     before: Graph = field(default_factory=margin)
     """The network of units, such as an optional silence, that comes before every word."""
     after: Graph = field(default_factory=margin)
@@ -56,6 +55,16 @@ class Model:
         """The model after an edit of its graphs, without whatever described the old ones."""
         return dataclasses.replace(self, units=units, densities=densities, duration_penalty=None)
 
+    def with_lexicon(self, lexicon: Lexicon, name: str) -> "Model":
+        lexicon = suited(lexicon, self.lexicon, self.units.numbers)
+        check_decodable(lexicon, self.units.numbers, name)
+        return dataclasses.replace(self, lexicon=lexicon)
+
+    def without_unused_densities(self) -> "Model":
+        used = self.units.joined.used_labels()
+        labels = self.units.joined.relabelled(np.searchsorted(used, np.arange(len(self.densities)))).labels
+        return self.with_units(self.units.with_arcs(labels=labels), self.densities.take(used))
+
     def parameter_count(self) -> int:
         return self.units.parameter_count() + self.densities.parameter_count(self.rules)
 
@@ -82,11 +91,9 @@ class Model:
             check_array(
                 "duration histograms", self.duration_penalty.histograms, (self.units.joined.states, BINS), 1e-30
             )
-        if not (self.lexicon and all(spellings and all(spellings) for spellings in self.lexicon.values())):
+        if not (self.lexicon and all(ways and all(way.units for way in ways) for ways in self.lexicon.values())):
             raise HmmkitError("the model needs at least one word, and each word at least one unit")
-        spelt = {name for spellings in self.lexicon.values() for spelling in spellings for name in spelling}
-        if missing := sorted(spelt - set(self.units.numbers)):
-            raise HmmkitError(f"the lexicon uses {quoted(missing)}, for which there is no model")
+        check_decodable(self.lexicon, self.units.numbers, "the lexicon")
 
 
 def _check_graph(graph: Graph, labels: int) -> None:

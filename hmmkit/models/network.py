@@ -64,21 +64,22 @@ def _outline(model: Model, words: Sequence[str]) -> tuple[Graph, I32, range]:
     """
     before, after, numbers = model.before, model.after, model.units.numbers
     tree: dict[tuple[int, int], int] = {}
-    leaves, owners = [], []
+    leaves, owners, leaf_weights = [], [], []
     for owner, word in enumerate(words):
         for pronunciation in model.lexicon[word]:
             state = before.exit
-            for name in pronunciation:
+            for name in pronunciation.units:
                 state = tree.setdefault((state, numbers[name]), before.states + len(tree))
             leaves.append(state)
             owners.append(owner)
+            leaf_weights.append(pronunciation.weight)
     tails = before.states + len(tree) + after.states * np.arange(len(words))
     finals, exit_ = tails + after.exit, tails[-1] + after.states
     parents, units = np.array(list(tree)).T
     parts: list[tuple[ArrayLike, ...]] = [
         (before.sources, before.targets, before.weights, before.labels),
         (parents, np.array(list(tree.values())), 0, units),
-        (np.array(leaves), tails[owners], 0, NULL),
+        (np.array(leaves), tails[owners], np.array(leaf_weights), NULL),
         (tails[:, None] + after.sources, tails[:, None] + after.targets, after.weights, after.labels),
         (finals, exit_, 0, NULL),
     ]

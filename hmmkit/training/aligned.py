@@ -16,7 +16,7 @@ from hmmkit.models.rules import UpdateRules, floored_probabilities
 from hmmkit.system.arrays import F32, F64, I32, I64, group_indices, offsets_of, owners_of, runs_of
 from hmmkit.system.errors import HmmkitError
 from hmmkit.system.parallel import ordered_map
-from hmmkit.training.kmeans import cell_moments, kmeans
+from hmmkit.training.kmeans import cell_moments, kmeans, refine
 
 D = TypeVar("D", bound=Densities)
 
@@ -94,16 +94,20 @@ def cluster_mixtures(
 ) -> GaussianMixtures:
     """A Gaussian for each k-means cell of each density's frames. A density with no frames stays as in `old`.
 
+    K-means starts from the old means if there are as many, and otherwise by binary splitting.
     Distances are measured in standard deviations of the whole data, so that no dimension dominates.
     """
     unit = np.sqrt(old.spread).astype(np.float32)
 
     def fit(density: int) -> tuple[F64, F64, F64]:
-        frames = aligned.frames_of(density)
+        frames, kept = aligned.frames_of(density), old.take(np.array([density]))
         if not len(frames):
-            kept = old.take(np.array([density]))
+            kept = kept.heaviest(components)
             return 1e-9 * kept.weights, kept.means, kept.variances
-        clustering = kmeans(frames / unit, components, np.random.default_rng([seed, density]))
+        if components == len(kept.means) > 1:
+            clustering = refine(frames / unit, (kept.means / unit).astype(np.float32))
+        else:
+            clustering = kmeans(frames / unit, components, np.random.default_rng([seed, density]))
         return clustering.sizes, *cell_moments(frames, clustering)
 
     fitted = list(ordered_map(fit, range(aligned.densities), jobs))

@@ -28,14 +28,18 @@ class Design(Settings):
     untied: bool = False
 
     @classmethod
-    def chosen(cls, given: Mapping[str, Any]) -> "Design":
+    def chosen(cls, given: Mapping[str, Any], phones: bool = False) -> "Design":
         """From the fields of `given` that are not None. A choice that the kind would ignore is refused."""
         choices = {f.name: given[f.name] for f in dataclasses.fields(cls) if given.get(f.name) is not None}
         kind = choices.get("kind", "gmm")
         for name in choices:
             if _ONLY_FOR.get(name, kind) != kind:
                 raise HmmkitError(f"--{name.replace('_', '-')} goes with --kind {_ONLY_FOR[name]}, not with {kind}")
-        defaults: dict[str, Any] = {"skips": 1, "end": "any"} if kind == "multi-branch" else {}
+        defaults: dict[str, Any] = {}
+        if phones:
+            defaults = {"states": 3}
+        elif kind == "multi-branch":
+            defaults = {"skips": 1, "end": "any"}
         return cls(**defaults | choices)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hmmkit.corpus.lexicon import Lexicon
 from hmmkit.decoding.examples import Examples
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.codebook import Codebook
@@ -47,8 +48,9 @@ def initialise(
     jobs: int,
     codebook: Codebook | None = None,
     earlier: Model | None = None,
+    lexicon: Lexicon | None = None,
 ) -> Model:
-    """With an `earlier` model, its graphs and its alignment stand in for the outline."""
+    """Phones if there is a `lexicon`, or else whole words. An `earlier` model stands in for the outline."""
     if codebook and design.kind not in CODEBOOK_KINDS:
         raise HmmkitError(f"--kind {design.kind} takes no codebook; choose --kind from {quoted(CODEBOOK_KINDS)}")
     if earlier:
@@ -57,7 +59,7 @@ def initialise(
             align_frames(earlier, Examples(earlier, features), jobs),
         )
     else:
-        model, aligned = outline(features, design, rules)
+        model, aligned = outline(features, design, rules, lexicon)
     made = _KINDS[design.kind](Start(model, aligned, design, codebook, seed, jobs))
     return dataclasses.replace(made, kind=design.kind)
 

@@ -1,5 +1,6 @@
 """The training loop."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, quoted
 from hmmkit.system.settings import Settings, between, one_of
 from hmmkit.training.accumulators import RECURSIONS, Accumulators, accumulate, update
+from hmmkit.training.splitting import gaussians_of, recluster
 
 
 @dataclass(frozen=True)
@@ -20,17 +22,30 @@ class Schedule(Settings):
     tolerance: float = between(0.005, 0, 1e6)
     """Training has converged when a pass gains less than this in log-likelihood for each frame."""
     max_iterations: int = between(40, 1, 1e6)
+    recluster: bool = False
+    """Whether a Viterbi pass fits each state's Gaussians by k-means instead of by their posteriors."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.recluster and self.method != "viterbi":
+            raise HmmkitError("--recluster is part of segmental k-means; use it with --method viterbi")
 
 
-def train(model: Model, features: FeatureSet, schedule: Schedule, jobs: int) -> Model:
+def train(model: Model, features: FeatureSet, schedule: Schedule, jobs: int, seed: int = 0) -> Model:
     """Maximum-likelihood re-estimation. Each pass logs the likelihood of the model that it started from."""
+    components = int(gaussians_of(model, "--recluster").sizes.max()) if schedule.recluster else 0
     examples, previous = Examples(model, features), -math.inf
     for number in range(1, 1 + (schedule.max_iterations if schedule.iterations is None else schedule.iterations)):
         sums = accumulate(model, examples, RECURSIONS[schedule.method], jobs)
         if number == 1:
             _report_unused(model, features, sums)
         log.info("pass %d: log-likelihood %.5f per frame", number, sums.per_frame)
-        model = update(model, sums)
+        updated = update(model, sums)
+        if schedule.recluster:
+            updated = dataclasses.replace(
+                updated, densities=recluster(model, examples, components, seed, jobs).densities
+            )
+        model = updated
         if schedule.iterations is None and sums.per_frame - previous < schedule.tolerance:
             break
         previous = sums.per_frame

@@ -1,9 +1,11 @@
 """The graphs of a new model, and a first alignment of the frames with their states."""
 
 from collections import Counter
+from itertools import compress, cycle
 
 import numpy as np
 
+from hmmkit.corpus.lexicon import Lexicon, units_of, whole_words
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.model import Model
 from hmmkit.models.rules import UpdateRules
@@ -21,62 +23,75 @@ SILENCE = "<sil>"
 _SILENCE_STATES = 3
 
 
-def outline(features: FeatureSet, design: Design, rules: UpdateRules) -> tuple[Model, AlignedFrames]:
+def outline(
+    features: FeatureSet, design: Design, rules: UpdateRules, lexicon: Lexicon | None
+) -> tuple[Model, AlignedFrames]:
     """Left-to-right units whose densities are still all alike, and a linear segmentation."""
-    words = sorted(set(features.words))
-    limits.check(len(words), limits.WORDS, "words", "check that the 'word' column holds the labels")
-    if design.silence and SILENCE in words:
-        raise HmmkitError(f"{features.name}: '{SILENCE}' is the name of the silence model; rename that word")
+    lexicon = lexicon or whole_words(sorted(set(features.words)))
+    limits.check(len(lexicon), limits.WORDS, "words", "check that the 'word' column holds the labels")
+    if design.silence and SILENCE in units_of(lexicon):
+        raise HmmkitError(f"{features.name}: '{SILENCE}' is the name of the silence model; rename that word or phone")
     spans = speech_spans(features, design.silence)
-    graphs = _word_graphs(features, spans, design)
-    usable = _usable_rows(features, {word: graph.fewest_frames()[-1] for word, graph in graphs.items()})
-    features, spans = features.select(usable), spans[usable]
+    spellings = _spellings(features.words, lexicon)
+    graphs = _unit_graphs(sorted(units_of(lexicon)), spellings, spans, features.front_end.period, design)
+    usable = _usable_rows(features, lexicon, {name: graph.fewest_frames()[-1] for name, graph in graphs.items()})
     if design.silence:
         graphs[SILENCE] = ergodic(_SILENCE_STATES)
 
     offsets = offsets_of([graph.states - 2 for graph in graphs.values()])
     size = int(offsets[-1]) * design.mixtures * 2 * features.dimensions
     limits.check(size, limits.PARAMETERS, "parameters", "use fewer states or mixtures")
-    chains = {name: np.arange(offsets[place], offsets[place + 1]) for place, name in enumerate(graphs)}
-    labels = linear_labels(features, spans, chains)
+    own = {name: np.arange(offsets[place], offsets[place + 1]) for place, name in enumerate(graphs)}
+    chains = {spelling: np.concatenate([own[name] for name in spelling]) for spelling in set(spellings)}
+    features = features.select(usable)
+    labels = linear_labels(features, spans[usable], [chains[spellings[row]] for row in usable])
     if design.silence:
-        label_silence(features, labels, chains[SILENCE])
+        label_silence(features, labels, own[SILENCE])
     aligned = AlignedFrames(features, labels, int(offsets[-1]))
 
-    units = Units(tuple(Unit(name, graph.relabelled(chains[name])) for name, graph in graphs.items()))
+    units = Units(tuple(Unit(name, graph.relabelled(own[name])) for name, graph in graphs.items()))
     around = margin(units.numbers[SILENCE] if design.silence else None)
-    lexicon = {word: ((word,),) for word in words}
     densities = flat_mixtures(features, aligned.densities)
-    return Model("gmm", features.front_end, densities, units, dict(lexicon), around, around, rules), aligned
+    return Model("gmm", features.front_end, densities, units, lexicon, around, around, rules), aligned
 
 
-def _word_graphs(features: FeatureSet, spans: I64, design: Design) -> dict[str, Graph]:
-    lengths: dict[str, list[int]] = {word: [] for word in sorted(set(features.words))}
-    for word, (first, end) in zip(features.words, spans.tolist(), strict=True):
-        if end > first:
-            lengths[word].append(end - first)
+def _spellings(words: list[str], lexicon: Lexicon) -> list[tuple[str, ...]]:
+    """Each recording's units. Nothing yet says which pronunciation it has, so a word's take turns."""
+    turns = {word: cycle(lexicon[word]) for word in set(words)}
+    return [next(turns[word]).units for word in words]
+
+
+def _unit_graphs(
+    names: list[str], spellings: list[tuple[str, ...]], spans: I64, period: float, design: Design
+) -> dict[str, Graph]:
+    lengths: dict[str, list[int]] = {name: [] for name in names}
+    for spelling, (first, end) in zip(spellings, spans.tolist(), strict=True):
+        for name in spelling * (end > first):
+            lengths[name].append(max((end - first) // len(spelling), 1))
     graphs = {}
-    for word, own in lengths.items():
+    for name, own in lengths.items():
         typical, states = sorted(own or [1])[len(own) // 2], design.states
         if design.states_per_second:
-            wanted = round(typical * features.front_end.period * design.states_per_second)
-            states = min(max(wanted, 1), typical, limits.STATES)
-        graphs[word] = left_to_right(states, typical / states, design.skips, design.end == "any")
+            states = min(max(round(typical * period * design.states_per_second), 1), typical, limits.STATES)
+        graphs[name] = left_to_right(states, typical / states, design.skips, design.end == "any")
     return graphs
 
 
-def _usable_rows(features: FeatureSet, fewest_frames: dict[str, float]) -> I64:
-    """The recordings that are long enough for their word's model. Every word must keep one."""
-    fits = features.lengths >= [max(fewest_frames[word], 1) for word in features.words]
-    examples = Counter(word for word, fit in zip(features.words, fits, strict=True) if fit)
-    if lost := [word for word in fewest_frames if not examples[word]]:
+def _usable_rows(features: FeatureSet, lexicon: Lexicon, fewest: dict[str, float]) -> I64:
+    """The recordings that are long enough for their word's model. Every unit must keep one."""
+    needed = {w: min(sum(fewest[name] for name in way.units) for way in lexicon[w]) for w in set(features.words)}
+    fits = features.lengths >= [max(needed[word], 1) for word in features.words]
+    examples: Counter[str] = Counter()
+    for word, count in Counter(compress(features.words, fits)).items():
+        examples.update(dict.fromkeys(units_of(lexicon, [word]), count))
+    if lost := [name for name in fewest if not examples[name]]:
         raise HmmkitError(
             itemised(
-                f"{features.name}: these words have no example that is long enough; use fewer states or skips:",
-                (f"'{word}' needs {fewest_frames[word]:g} frames" for word in lost),
+                f"{features.name}: these have no example that is long enough; use fewer --states, or --skips:",
+                (f"'{name}' needs {fewest[name]:g} frames" for name in lost),
             )
         )
-    if single := [word for word in fewest_frames if examples[word] == 1]:
+    if single := [name for name in fewest if examples[name] == 1]:
         log.warn("there is only one example of %s, so expect errors; record more", quoted(single, 20))
-    log.skipped([features.recordings.ids[row] for row in np.flatnonzero(~fits)], "skipped as too short for the model")
+    log.skipped(list(compress(features.recordings.ids, ~fits)), "skipped as too short for the model")
     return np.flatnonzero(fits)

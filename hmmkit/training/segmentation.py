@@ -1,6 +1,6 @@
 """The first alignment, before there is a model: silence by its level, and the rest in equal parts."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,11 +19,11 @@ def speech_spans(features: FeatureSet, with_silence: bool) -> I64:
     return np.array([find_word(own, features.front_end.period, _SPEECH_RANGE_DB) for own in levels], np.int64)
 
 
-def linear_labels(features: FeatureSet, spans: I64, chains: Mapping[str, Ints]) -> I32:
-    """For each row of the frames, a density: each span is shared evenly along its word's chain. Others get -1."""
+def linear_labels(features: FeatureSet, spans: I64, chains: Sequence[Ints]) -> I32:
+    """For each row of the frames, a density: each span is shared evenly along its chain. Other rows get -1."""
     labels = np.full(len(features.frames), -1, np.int32)
-    for word, start, (first, end) in zip(features.words, features.starts.tolist(), spans.tolist(), strict=True):
-        chain, length = chains[word], end - first
+    for chain, start, (first, end) in zip(chains, features.starts.tolist(), spans.tolist(), strict=True):
+        length = end - first
         labels[start + first : start + end] = chain[(2 * np.arange(length) + 1) * len(chain) // max(2 * length, 1)]
     return labels
 

@@ -1,11 +1,14 @@
-"""Growing a trained model."""
+"""Changing the number of Gaussians in the states of a trained model."""
 
 import dataclasses
 
+from hmmkit.decoding.examples import Examples
+from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.densities.gaussian import GaussianMixtures
 from hmmkit.models.model import Model
 from hmmkit.system import limits
 from hmmkit.system.errors import HmmkitError
+from hmmkit.training.aligned import align_frames, cluster_mixtures
 
 
 def gaussians_of(model: Model, purpose: str) -> GaussianMixtures:
@@ -17,8 +20,24 @@ def gaussians_of(model: Model, purpose: str) -> GaussianMixtures:
 def split_mixtures(model: Model, components: int) -> Model:
     """Gives every state `components` Gaussians by splitting its heaviest ones (textbook 8.4.1)."""
     mixtures = gaussians_of(model, "splitting mixtures")
-    if components < mixtures.sizes.min():
-        raise HmmkitError(f"every state already has more than {components} Gaussians; splitting cannot remove any")
-    size = len(mixtures) * components * 2 * len(mixtures.spread)
-    limits.check(size, limits.PARAMETERS, "parameters", "use fewer mixtures")
+    if components < mixtures.sizes.max():
+        raise HmmkitError(
+            f"has states with {mixtures.sizes.max()} Gaussians; to cluster them into {components}, give the "
+            "training features as well"
+        )
     return dataclasses.replace(model, densities=mixtures.split(components))
+
+
+def recluster(model: Model, examples: Examples, components: int, seed: int, jobs: int) -> Model:
+    """Steps 2 and 3 of Park and Un's segmental k-means: each state's frames are clustered afresh."""
+    old, aligned = gaussians_of(model, "re-clustering"), align_frames(model, examples, jobs)
+    return dataclasses.replace(model, densities=cluster_mixtures(aligned, old, components, model.rules, seed, jobs))
+
+
+def resize_mixtures(model: Model, components: int, features: FeatureSet | None, seed: int, jobs: int) -> Model:
+    """By re-clustering if there are features, and otherwise by splitting."""
+    size = len(model.densities) * components * 2 * model.front_end.dimensions
+    limits.check(size, limits.PARAMETERS, "parameters", "use fewer mixtures")
+    if features is None:
+        return split_mixtures(model, components)
+    return recluster(model, Examples(model, features), components, seed, jobs)

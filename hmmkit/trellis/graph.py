@@ -71,6 +71,10 @@ class Graph:
     def compiled(self) -> native.Graph:
         return native.Graph(self.states, self.sources, self.targets, self.weights, self.labels)
 
+    @cached_property
+    def beam_search(self) -> native.BeamSearch:
+        return native.BeamSearch(self.compiled)
+
     def arcs(self) -> Iterator[Arc]:
         fields = (self.sources, self.targets, np.exp(self.weights), self.labels, self.fixed)
         return (Arc(*arc) for arc in zip(*(field.tolist() for field in fields), strict=True))

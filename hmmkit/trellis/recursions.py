@@ -4,6 +4,7 @@ Each takes a batch: `log_likelihoods[t, label]` for the frames of several sequen
 `offsets` at which the sequences start and the last one ends. A sequence that no path fits scores -inf.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,10 +40,18 @@ class Paths:
         return self.arcs[self.offsets[sequence] : self.offsets[sequence + 1]]
 
 
-def final_scores(graph: Graph, log_likelihoods: F32, offsets: I64, finals: I32, forward: bool) -> F64:
-    """(sequences, finals): the forward or else the Viterbi score of ending in each of the states `finals`."""
+def final_scores(
+    graph: Graph, log_likelihoods: F32, offsets: I64, finals: I32, forward: bool, beam: float = math.inf
+) -> F64:
+    """(sequences, finals): the forward or else the Viterbi score of ending in each of the states `finals`.
+
+    A path is dropped once its log score is more than `beam` behind the best of its time.
+    """
     scores = np.empty((len(offsets) - 1, len(finals)))
-    native.final_scores(graph.compiled, log_likelihoods, offsets, finals, forward, scores)
+    if beam == math.inf:
+        native.final_scores(graph.compiled, log_likelihoods, offsets, finals, forward, scores)
+    else:
+        graph.beam_search.final_scores(log_likelihoods, offsets, finals, forward, beam, scores)
     return scores
 
 

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -39,3 +40,33 @@ def test_words_score_as_their_units_in_turn_with_optional_silence(rng, forward):
     (found,) = Decoder(model, forward).best(batch, 10)
     assert [answer.word for answer in found] == sorted(["a", "ab", "either"], key=expected.get, reverse=True)
     assert [answer.score for answer in found] == pytest.approx([expected[answer.word] for answer in found])
+
+
+@pytest.fixture
+def phone_model(rng):
+    graphs = {f"p{n}": left_to_right(2, 2, skips=n % 2).relabelled(np.array([2 * n, 2 * n + 1])) for n in range(5)}
+    lexicon = {
+        f"w{n}": [rng.choice(list(graphs)[1:], rng.integers(1, 5)).tolist() for _ in range(1 + n % 2)]
+        for n in range(60)
+    }
+    return model_of(graphs, random_mixtures(rng, 10, 2, 3), 3, lexicon=lexicon, before=margin(0), after=margin(0))
+
+
+@pytest.mark.parametrize("forward", [False, True])
+@pytest.mark.parametrize("beam", [math.inf, 1e9])
+def test_shared_prefixes_score_as_each_word_alone(rng, phone_model, forward, beam):
+    batch = features_of([rng.normal(0, 2, (length, 3)) for length in (3, 9, 40)]).batch(slice(None))
+    alone = [Decoder(replace(phone_model, lexicon={w: ways}), forward) for w, ways in phone_model.lexicon.items()]
+    together = Decoder(phone_model, forward, beam)
+    assert together.scores(batch) == pytest.approx(np.hstack([decoder.scores(batch) for decoder in alone]), abs=1e-9)
+    assert len(together.network.graph) < 0.7 * sum(len(decoder.network.graph) for decoder in alone)
+
+
+def test_a_narrow_beam_prunes_but_still_gives_enough_distinct_words(rng, phone_model):
+    batch = features_of(list(rng.normal(0, 2, (10, 30, 3)))).batch(slice(None))
+    exact, pruned = Decoder(phone_model).scores(batch), Decoder(phone_model, beam=8).scores(batch)
+    assert (pruned <= exact + 1e-9).all()
+    assert np.isinf(pruned).mean() > 0.5
+    assert [len({answer.word for answer in found}) for found in Decoder(phone_model, beam=0.1).best(batch, 7)] == [
+        7
+    ] * 10

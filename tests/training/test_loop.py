@@ -3,7 +3,16 @@ import logging
 import numpy as np
 import pytest
 from hmmlearn.hmm import GMMHMM, GaussianHMM
-from support import features_of, hmmkit, logged_likelihoods, mixtures_of, model_of, random_mixtures
+from support import (
+    chain_like,
+    features_of,
+    hmmkit,
+    logged_likelihoods,
+    mixtures_of,
+    model_of,
+    random_mixtures,
+    transitions_of,
+)
 
 from hmmkit.decoding.decoder import Decoder
 from hmmkit.formats.feature_file import load_features
@@ -15,16 +24,6 @@ from hmmkit.training.loop import Schedule, train
 from hmmkit.training.splitting import split_mixtures
 
 ONE_PASS = Schedule(iterations=1)
-
-
-def chain_like(peer):
-    rows = np.vstack([peer.startprob_, peer.transmat_])
-    return ordinary(len(peer.startprob_), [(i, j + 1, p) for (i, j), p in np.ndenumerate(rows)], end_anywhere=True)
-
-
-def transitions_of(model):
-    graph = model.units[0].graph
-    return np.exp(graph.weights[~graph.fixed]).reshape(graph.states - 1, -1)
 
 
 def assert_same_scores(model, features, peer, sequences):

@@ -110,3 +110,11 @@ def test_processors_without_avx2_get_the_same_answers(request):
     chosen = [tests / "models/test_gaussian.py", f"{request.path}::test_forward_and_backward_equal_enumeration"]
     done = run(sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *chosen, env={"HMMKIT_NO_AVX2": "1"})
     assert " passed" in done.stdout
+
+
+@given(graphs(), batches(), st.booleans())
+def test_a_beam_that_drops_nothing_changes_nothing(graph, batch, forward):
+    every = np.arange(graph.states, dtype=np.int32)
+    assert final_scores(graph, *batch, every, forward, beam=1e9) == pytest.approx(
+        final_scores(graph, *batch, every, forward)
+    )

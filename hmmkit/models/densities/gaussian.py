@@ -114,8 +114,23 @@ class GaussianMixtures(Densities):
             grown._split_in_place(first + grown.weights[first:spare].argmax(), spare)
         return grown
 
+    def heaviest(self, components: int) -> Self:
+        """Keeps no more than `components` in each mixture."""
+        sizes = np.minimum(self.sizes, components)
+        order = np.lexsort((-self.weights, owners_of(self.offsets)))
+        kept = self._with_components(order[ranges(self.offsets[:-1], sizes)], sizes)
+        kept.weights[:] /= np.repeat(np.add.reduceat(kept.weights, kept.offsets[:-1]), sizes)
+        return kept
+
     def take(self, indices: Ints) -> Self:
         return self._with_components(ranges(self.offsets[indices], self.sizes[indices]), self.sizes[indices])
+
+    def concatenated(self, other: Self) -> Self:
+        weights, means, variances, sizes = (
+            np.concatenate([getattr(self, name), getattr(other, name)])
+            for name in ("weights", "means", "variances", "sizes")
+        )
+        return dataclasses.replace(self, offsets=offsets_of(sizes), weights=weights, means=means, variances=variances)
 
     def as_single_gaussians(self) -> Self:
         """A density for each component."""

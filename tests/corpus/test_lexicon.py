@@ -1,0 +1,43 @@
+import math
+from pathlib import Path
+
+import pytest
+
+from hmmkit.corpus.lexicon import read_lexicon, suited
+from hmmkit.system.errors import HmmkitError
+
+STYLES = {
+    "kaldi": b"read R IY D\nread R EH D\n'em AH M\n",
+    "kaldi with probabilities": b"read 1 R IY D\nread 1.0 R EH D\n'em 1 AH M",
+    "cmudict": b";;; a comment\r\nREAD  R IY1 D\r\nREAD(1)  R EH1 D # past\r\n\r\n'EM  AH0 M\r\n",
+    "htk": b'SENT-END [] sil\nread [read] R IY D\n"r\\145ad"\t[read] R EH D\n\\\'em AH M\n',
+    "tabs in utf-16": "Word\tPhones\nread\tR IY D\nread\tR\tEH\tD\nread\tR IY D\n\t\n'em\tAH M\n".encode("utf-16"),
+    "csv": 'My words\nword,pronunciation\n"read","R IY D"\nread,R EH D\n,\n\'em,AH M\n'.encode("utf-8-sig"),
+}
+
+
+def read(content):
+    Path("lexicon").write_bytes(content)
+    return read_lexicon("lexicon")
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_every_style_gives_the_same_lexicon(style):
+    lexicon = suited(read(STYLES[style]), ["read"])
+    found = {word: [" ".join(way.units) for way in ways] for word, ways in lexicon.items()}
+    assert found == {"read": ["R IY D", "R EH D"], "'em": ["AH M"]}
+
+
+def test_words_with_spaces_digits_for_phones_tones_and_probabilities():
+    lexicon = suited(read("zoom in\tz u m\neux 2\n007 1 2\n妈 0.25 m a1\n".encode()), ["eux"])
+    assert {word: ways[0] for word, ways in lexicon.items()} == {
+        "zoom in": (("z", "u", "m"), 0),
+        "eux": (("2",), 0),
+        "007": (("1", "2"), 0),
+        "妈": (("m", "a1"), math.log(0.25)),
+    }
+
+
+def test_bad_lines_are_all_named():
+    with pytest.raises(HmmkitError, match=r"line 1: 'cat' has no phones\n  line 3: the probability 2.5"):
+        read(b"cat\ndog d o g\nemu 2.5 i m u\n")

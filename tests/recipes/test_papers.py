@@ -1,0 +1,24 @@
+"""Each paper's recipe, with --quick, on the synthetic corpus."""
+
+from pathlib import Path
+
+from support import ROOT, rows_of, run
+
+
+def results(name, demo):
+    env = {"LEXICON": str(ROOT / "demo/lexicon.txt")}
+    printed = run(ROOT / "recipes" / name / "run.sh", "--quick", demo / "all.tsv", "work", env=env).stdout
+    assert "error_rate" in printed
+    return rows_of(Path("work/results.tsv"))
+
+
+def test_multi_vq(demo):
+    rows = {row["model"]: int(row["errors"]) for row in results("multi-vq", demo) if row["test"] == "multi-speaker"}
+    assert len(rows) == 5
+    assert rows["multi-vq"] < min(rows["no-quantisation-term"], 16)
+
+
+def test_multi_branch(demo):
+    rows = results("multi-branch", demo)
+    assert len({(row["split"], row["test"], row["model"]) for row in rows}) == 12
+    assert max(float(row["error_rate"]) for row in rows if row["test"] == "closed") < 10
