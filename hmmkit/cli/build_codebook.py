@@ -51,7 +51,7 @@ def run(
     features = load_features(features_path)
     if per_unit:
         model = load_model(per_unit)
-        features.check_made_by(model.front_end, per_unit)
+        features.matched(model.front_end, per_unit)
         groups = codebooks.frames_by_unit(features, model, jobs)
     else:
         groups = codebooks.frames_by_word(features) if per_word else codebooks.all_frames(features)

@@ -63,7 +63,11 @@ def run(
       hmmkit decode words.hmm new.wav
       hmmkit decode words.hmm test.feats --nbest 3 -o test.hyp
     """
-    model, sources = load_model(model_path), list(open_inputs(inputs))
+    model = load_model(model_path)
+    sources = [
+        s.matched(model.front_end, model_path) if isinstance(s, FeatureSet) else s
+        for s in open_inputs(inputs, model.front_end)
+    ]
     if lexicon:
         model = model.with_lexicon(read_lexicon(lexicon), lexicon)
     if drop_term:
@@ -74,9 +78,7 @@ def run(
     if repeated := [id_ for id_, count in ids.items() if count > 1]:
         raise HmmkitError(f"more than one input has the id {quoted(repeated, 5)}; decode them separately")
     for source in sources:
-        if isinstance(source, FeatureSet):
-            source.check_made_by(model.front_end, model_path)
-        else:
+        if not isinstance(source, FeatureSet):
             refuse_to_replace(output, source.column("path"))
 
     pieces = (

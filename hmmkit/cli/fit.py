@@ -32,7 +32,7 @@ def run(
     Example:
       hmmkit fit train.tsv -o words.hmm
     """
-    front_end, recordings = load_front_end(config), read_list(list_path)
+    front_end, recordings = load_front_end(config or "mfcc"), read_list(list_path)
     words = recordings.column("word")
     lexicon = training_lexicon(given["lexicon"], words) if given["lexicon"] else None
     refuse_to_replace(output, recordings.column("path"))

@@ -6,7 +6,8 @@ from hmmkit.cli import model_options, options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.corpus.lexicon import training_lexicon
 from hmmkit.formats.feature_file import load_features
-from hmmkit.formats.model_file import load_codebook, load_model, save_model
+from hmmkit.formats.inputs import open_codebook
+from hmmkit.formats.model_file import load_model, save_model
 from hmmkit.models.rules import UpdateRules
 from hmmkit.training.design import Design
 from hmmkit.training.initialise import initialise
@@ -31,7 +32,7 @@ _SHAPE = ("states", "states_per_second", "skips", "silence", "lexicon")
     untied="multi-branch: give every arc its own Gaussian, instead of tying by destination and branch.",
 )
 @model_options.lexicon
-@click.option("--codebook", "codebook_path", type=INPUT, metavar="X.codebook", help="From build-codebook.")
+@model_options.codebook
 @click.option(
     "--from", "earlier_path", type=INPUT, metavar="M0.hmm", help="Keep this model's graphs and start from it."
 )
@@ -62,14 +63,12 @@ def run(
     options.at_most_one(states=given["states"], states_per_second=given["states_per_second"])
     for name in _SHAPE:
         options.at_most_one(**{"from": earlier_path, name: given[name]})
-    design, features = Design.chosen(given, phones=bool(given["lexicon"])), load_features(features_path)
+    features, earlier = load_features(features_path), load_model(earlier_path) if earlier_path else None
+    if earlier and earlier_path:
+        features = features.matched(earlier.front_end, earlier_path)
+    if features.front_end.kind == "symbols":
+        given["kind"] = given["kind"] or "discrete"
+    design, codebook = Design.chosen(given, phones=bool(given["lexicon"])), open_codebook(codebook_path, features)
     lexicon = training_lexicon(given["lexicon"], features.words) if given["lexicon"] else None
-    codebook = earlier = None
-    if codebook_path:
-        codebook, front_end = load_codebook(codebook_path)
-        features.check_made_by(front_end, codebook_path)
-    if earlier_path:
-        earlier = load_model(earlier_path)
-        features.check_made_by(earlier.front_end, earlier_path)
     rules = options.applied(earlier.rules if earlier else UpdateRules(), given)
     save_model(output, initialise(features, design, rules, seed, jobs, codebook, earlier, lexicon))

@@ -6,6 +6,7 @@ from hmmkit.cli import options
 from hmmkit.cli.command import INPUT
 from hmmkit.models.rules import UpdateRules
 
+codebook = click.option("--codebook", "codebook_path", type=INPUT, metavar="X.codebook", help="From build-codebook.")
 lexicon = click.option(
     "--lexicon", type=INPUT, metavar="FILE", help="Model phones instead of whole words, and recognise all its words."
 )

@@ -36,9 +36,10 @@ def output(metavar: str, required: bool = True) -> Decorator:
     return click.option("-o", "--output", type=OUTPUT, metavar=metavar, default="-", help=text)
 
 
-def config(default: str | None) -> Decorator:
-    text = "Front end: a file, a name such as lpcc or mfcc, or a model whose settings to copy."
-    return click.option("-c", "--config", type=INPUT, metavar="CONFIG", default=default, show_default=True, help=text)
+def config(default: str) -> Decorator:
+    """It reaches the command as None if it is not given, since the default is only for audio."""
+    text = f"Front end: a file, a name such as lpcc or mfcc, or a model whose settings to copy.  [default: {default}]"
+    return click.option("-c", "--config", type=INPUT, metavar="CONFIG", help=text)
 
 
 def settings(kind: type[Settings], /, show_defaults: bool = True, **helps: str) -> Decorator:

@@ -7,6 +7,8 @@ import click
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.formats.describe import describe
+from hmmkit.formats.model_file import load_model
+from hmmkit.system.errors import about
 from hmmkit.system.text import aligned
 
 _MOST_ITEMS = 60
@@ -16,13 +18,22 @@ _MOST_ITEMS = 60
 @click.argument("path", metavar="FILE", type=INPUT)
 @options.as_json
 @click.option("--full", is_flag=True, help="Print JSON with every number in the file.")
-def run(path: str, as_json: bool, full: bool) -> None:
+@click.option("--yaml", "as_yaml", is_flag=True, help="Print a model as YAML, which every command takes back.")
+def run(path: str, as_json: bool, full: bool, as_yaml: bool) -> None:
     """Describe any hmmkit file.
 
     \b
     Example:
       hmmkit show words.hmm
     """
+    options.at_most_one(json=as_json or full, yaml=as_yaml)
+    if as_yaml:
+        from hmmkit.formats.yaml_printing import format_yaml_model
+
+        model = load_model(path)
+        with about(path):
+            click.echo(format_yaml_model(model), nl=False)
+        return
     description = describe(path, full)
     if as_json or full:
         click.echo(json.dumps(description, ensure_ascii=False, indent=None if full else 2))

@@ -5,7 +5,7 @@ import click
 
 from hmmkit.cli import model_options, options
 from hmmkit.cli.command import INPUT, command
-from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model, save_model
 from hmmkit.training.loop import Schedule, train
 
@@ -34,7 +34,7 @@ def run(model_path: str, features_path: str, seed: int, jobs: int, output: str, 
     Example:
       hmmkit train 0.hmm train.feats --iterations 4 -o 1.hmm
     """
-    model, features = load_model(model_path), load_features(features_path)
-    features.check_made_by(model.front_end, model_path)
+    model = load_model(model_path)
+    features = open_features(features_path, model, model_path, jobs)
     model = dataclasses.replace(model, rules=options.applied(model.rules, given))
     save_model(output, train(model, features, options.applied(Schedule(), given), jobs, seed))

@@ -30,7 +30,7 @@ class Entry(NamedTuple):
 
 _HEADER = re.compile(r"words?\W+(pronunciations?|phones|phonemes|transcription)\W*", re.IGNORECASE)
 _WORD = re.compile(r"""("(?:\\.|[^"\\])+"|'(?:\\.|[^'\\\s])+'|\S+)(?:\s+|$)(.*)""")
-_PROBABILITY = re.compile(r"[0-9]*[.,][0-9]+(e-?[0-9]+)?|[0-9]e-[0-9]+")
+_PROBABILITY = re.compile(r"[0-9]*[.,][0-9]+(e[-+]?[0-9]+)?|[0-9]e-[0-9]+")
 _STRESSED_VOWEL = re.compile(r"(A[AEHOWY]|E[HRY]|I[HY]|O[WY]|U[HW])[012]")
 
 
@@ -156,3 +156,13 @@ def check_decodable(lexicon: Lexicon, units: Collection[str], name: str) -> None
 def _uses(lexicon: Lexicon, phones: set[str]) -> str:
     examples = {phone: word for word in reversed(lexicon) for way in lexicon[word] for phone in way.units}
     return ", ".join(f"'{phone}' (as in '{examples[phone]}')" for phone in sorted(phones))
+
+
+def format_lexicon(lexicon: Lexicon) -> str:
+    """A line for each pronunciation: the word, a tab, any probability, and the phones."""
+    lines = []
+    for word, ways in lexicon.items():
+        for way in ways:
+            probability = [f"{math.exp(way.weight):.6e}"] * bool(way.weight)
+            lines.append(word.replace("\\", "\\\\") + "\t" + " ".join([*probability, *way.units]) + "\n")
+    return "".join(lines)

@@ -154,10 +154,10 @@ def list_of_files(paths: Sequence[str]) -> RecordingList:
 def write_list(path: str | Path, recordings: RecordingList, with_ids: bool = True) -> None:
     """Writes a list whose paths are relative to its folder."""
     folder = os.path.realpath(os.path.dirname(path))
-    parts = [os.path.split(file) for file in recordings.column("path")]
+    parts = [os.path.split(file) for file in recordings.columns.get("path", [])]  # Sampled sequences have none.
     relative = {parent: os.path.relpath(parent, folder) for parent in {parent for parent, _ in parts}}
     # A list on standard output may be saved anywhere, so only absolute paths are sure to hold.
     paths = [os.path.normpath(os.path.join(p if str(path) == "-" else relative[p], name)) for p, name in parts]
     others = {k: v for k, v in recordings.columns.items() if k not in ("path", "id")}
-    columns = {"path": paths, **others, **({"id": recordings.ids} if with_ids else {})}
+    columns = {**({"path": paths} if paths else {}), **others, **({"id": recordings.ids} if with_ids else {})}
     write_table(path, list(columns), zip(*columns.values(), strict=True))

@@ -47,11 +47,18 @@ def _segments(
     origins = np.searchsorted(path.recordings, path.recordings)
     for first, end in pairwise([*firsts.tolist(), len(path.arcs)]):
         row, in_word = int(batch.rows[path.recordings[first]]), bool(path.in_word[first])
-        unit = model.units[path.units[first]].name
+        unit, names = model.units[path.units[first]].name, model.units[path.units[first]].state_names
+        state = (
+            [*names, "exit"][
+                model.units.joined.targets[path.arcs[first]] - model.units.state_offsets[path.units[first]] - 1
+            ]
+            if names
+            else states[first]
+        )
         label = {
             "word": features.words[row] if in_word else unit,
             "phone": unit,
-            "state": f"{unit}[{states[first]}]",
+            "state": f"{unit}[{state}]",
             "branch": f"{unit}({branches[first]})",
         }[level]
         times = (float(features.onsets[row] + (frame - origins[first]) * period) for frame in (first, end))

@@ -28,5 +28,9 @@ def load_front_end(config: str) -> FrontEnd:
     else:
         raise HmmkitError(f"{config}: is neither a file nor a named config; {suggestion(config, named)}")
     settings = read_yaml(path)
+    if "units" in settings:
+        from hmmkit.formats.yaml_model import read_yaml_model
+
+        return read_yaml_model(path).front_end
     with about(config):
         return FrontEnd.from_mapping(settings)

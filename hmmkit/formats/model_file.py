@@ -18,6 +18,7 @@ from hmmkit.models.model import Model
 from hmmkit.models.rules import UpdateRules
 from hmmkit.models.units import Unit, Units
 from hmmkit.system.errors import HmmkitError
+from hmmkit.system.text import is_text_file
 from hmmkit.trellis.graph import Graph
 
 _PARTS: dict[str, type] = {
@@ -36,6 +37,11 @@ def save_model(path: str | Path, model: Model) -> None:
 
 
 def load_model(path: str | Path) -> Model:
+    """A model file, or a model in YAML."""
+    if not container.kind_of(path) and is_text_file(path):
+        from hmmkit.formats.yaml_model import read_yaml_model
+
+        return read_yaml_model(path)
     return container.load(path, "model", lambda stored: _model_from(stored.content))
 
 
@@ -58,7 +64,7 @@ def _stored_model(model: Model) -> dict[str, Any]:
         "front_end": model.front_end.to_mapping(),
         "rules": model.rules.to_mapping(),
         "densities": _stored_part(model.densities),
-        "units": [{"name": unit.name} for unit in model.units],
+        "units": [{"name": unit.name, "state_names": unit.state_names} for unit in model.units],
         "graphs": _stored_graphs([*(unit.graph for unit in model.units), model.before, model.after]),
         "lexicon": list(model.lexicon.items()),
         "duration_penalty": _stored_part(model.duration_penalty),

@@ -32,11 +32,14 @@ class Analysis:
 def analyse(signals: Sequence[F32], settings: FrontEnd) -> Analysis:
     """The features of signals at the settings' sample rate, on the scale of 16-bit samples.
 
-    A signal that is shorter than a window, or that never moves, gives no frames.
+    A signal that is shorter than a window, or that never moves, gives no frames. Where the settings have
+    no rate, the signals are static vectors already.
     """
-    rate = settings.sample_rate
-    assert rate is not None, "settle the rate with FrontEnd.at_rate"
-    statics, levels, lengths = _static_vectors(signals, settings, rate)
+    if settings.sample_rate:
+        statics, levels, lengths = _static_vectors(signals, settings, settings.sample_rate)
+    else:
+        statics, lengths = np.concatenate(signals, dtype=np.float64), np.array([len(own) for own in signals])
+        levels = np.zeros(len(statics))
     first = np.zeros_like(lengths)
     if settings.endpoint:
         first, kept = _word_spans(levels, lengths, settings)

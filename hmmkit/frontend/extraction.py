@@ -1,25 +1,22 @@
 """Running the front end over a list, on several threads, with every bad recording named."""
 
 import os
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hmmkit.corpus.lists import RecordingList
 from hmmkit.frontend.analysis import Analysis, analyse
-from hmmkit.frontend.audio import read_audio, sample_rate_of
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.sources import read_source, settled
 from hmmkit.system import log
 from hmmkit.system.arrays import offsets_of
 from hmmkit.system.errors import HmmkitError, counted, itemised, quoted
 from hmmkit.system.parallel import ordered_map
 
 _RECORDINGS_AT_ONCE = 64
-_FALLBACK_RATE = 16000
 
 
 @dataclass(frozen=True)
@@ -33,17 +30,6 @@ class _Piece:
     narrow: list[int] = field(default_factory=list)
 
 
-def settle_rate(front_end: FrontEnd, recordings: RecordingList) -> FrontEnd:
-    """Gives settings without a sample rate the list's commonest one, or the lowest among equals."""
-    if front_end.sample_rate:
-        return front_end.at_rate(front_end.sample_rate)
-    rates: Counter[int] = Counter()
-    for path in set(recordings.column("path")):
-        with suppress(HmmkitError):  # It is named with all the others when it is read.
-            rates[sample_rate_of(path)] += 1
-    return front_end.at_rate(min(rates, key=lambda rate: (-rates[rate], rate), default=_FALLBACK_RATE))
-
-
 def extract(recordings: RecordingList, front_end: FrontEnd, jobs: int, skip_bad: bool = False) -> FeatureSet:
     """The features of a list, in memory."""
     return concatenate(list(extract_in_pieces(recordings, front_end, jobs, skip_bad)))
@@ -53,7 +39,7 @@ def extract_in_pieces(
     recordings: RecordingList, front_end: FrontEnd, jobs: int, skip_bad: bool = False
 ) -> Iterator[FeatureSet]:
     """The features of one run of the list after another. Any error about the recordings comes at the end."""
-    settings = settle_rate(front_end, recordings)
+    settings = settled(front_end, recordings.column("path"))
     paths, spans = recordings.column("path"), recordings.spans()
 
     def work(rows: range) -> _Piece:
@@ -85,21 +71,20 @@ def extract_in_pieces(
 def _read_and_analyse(
     rows: range, paths: Sequence[str], spans: Sequence[tuple[float, float]], settings: FrontEnd
 ) -> _Piece:
-    rate = settings.sample_rate or _FALLBACK_RATE
     piece, signals, held = _Piece(), [], 0
     for row in rows:
         try:
-            audio = read_audio(paths[row], spans[row])
-            signals.append(audio.resampled(rate))
+            source = read_source(paths[row], spans[row], settings)
         except HmmkitError as error:
             piece.errors[row] = f"{_shown(paths[row])}: {error}"
             continue
         piece.rows.append(row)
-        if audio.warning:
-            piece.warnings.append(f"{_shown(paths[row])}: {audio.warning}")
-        if audio.rate < 2 * (settings.high_hz or rate / 2):
+        signals.append(source.data)
+        if source.warning:
+            piece.warnings.append(f"{_shown(paths[row])}: {source.warning}")
+        if source.narrow:
             piece.narrow.append(row)
-        held += len(signals[-1])
+        held += source.data.size
         if held > 1 << 22:  # Long recordings must not pile up in memory.
             piece.analyses.append(analyse(signals, settings))
             signals, held = [], 0

@@ -1,5 +1,6 @@
 """The features of a list of recordings."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from hmmkit.corpus.lists import RecordingList
+from hmmkit.frontend.sequences import encode_symbols
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.system.arrays import F32, F64, I64, Ints, offsets_of, ranges
-from hmmkit.system.errors import HmmkitError, itemised
+from hmmkit.system.errors import HmmkitError, about, itemised
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,12 @@ class FeatureSet:
     """(recordings,) in frames; zero where there was no sound."""
     onsets: F64
     """(recordings,) seconds from the start of the audio file to the first frame."""
+
+    @classmethod
+    def end_to_end(cls, front_end: FrontEnd, recordings: RecordingList, frames: F32, lengths: I64) -> "FeatureSet":
+        """From frames that no audio stands behind."""
+        levels, onsets = np.zeros(len(frames), np.float32), np.zeros(len(lengths))
+        return cls(front_end, recordings, frames, levels, offsets_of(lengths)[:-1], lengths, onsets)
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -71,10 +79,16 @@ class FeatureSet:
     def levels_of(self, row: int) -> F32:
         return self.levels[self.starts[row] : self.starts[row] + self.lengths[row]]
 
-    def check_made_by(self, front_end: FrontEnd, owner: str) -> None:
-        """Refuses features whose settings differ from those of `owner`, a model or a codebook."""
+    def matched(self, front_end: FrontEnd, owner: str) -> "FeatureSet":
+        """The features as `owner`, a model or a codebook, needs them. Other settings than its own are refused."""
         if differences := self.front_end.differences(front_end):
             raise HmmkitError(
                 itemised(f"{self.name} and {owner} come from different front ends:", differences)
                 + f"\nExtract the features again with: hmmkit extract LIST -c {owner}"
             )
+        if self.front_end.alphabet == front_end.alphabet:
+            return self
+        used, places = np.unique(self.frames[:, 0].astype(np.int64), return_inverse=True)
+        with about(self.name):
+            codes = encode_symbols([self.front_end.symbols[symbol] for symbol in used], front_end)
+        return dataclasses.replace(self, front_end=front_end, frames=codes[places])

@@ -6,18 +6,28 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from hmmkit.system import limits
-from hmmkit.system.errors import HmmkitError
+from hmmkit.system.errors import HmmkitError, quoted
 from hmmkit.system.settings import Settings, between, one_of
 
 LPC_KINDS = ("lpcc",)
 MEL_KINDS = ("mfcc", "log-mel")
+_SETTINGS_OF = {
+    "symbols": {"kind", "alphabet", "step_ms"},
+    "vectors": {"kind", "columns", "step_ms", "normalise_mean", "decimation"}
+    | {"deltas", "delta_window", "delta_weight", "accelerations", "acceleration_window", "acceleration_weight"},
+}
+"""The kinds that are not made from audio, and the settings that apply to them."""
 
 
 @dataclass(frozen=True)
 class FrontEnd(Settings):
     """How audio becomes vectors. The defaults are HTK's where it has one and it is sensible."""
 
-    kind: str = one_of("mfcc", "lpcc", "log-mel")
+    kind: str = one_of("mfcc", "lpcc", "log-mel", "vectors", "symbols")
+    columns: int | None = between(None, 1, limits.DIMENSIONS)
+    """The values in each of the user's own vectors."""
+    alphabet: str | None = None
+    """The user's own symbols, with spaces between."""
 
     sample_rate: int | None = between(None, 1000, limits.SAMPLE_RATE)
     max_sample_rate: int | None = between(None, 1000, limits.SAMPLE_RATE)
@@ -77,6 +87,11 @@ class FrontEnd(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        allowed = _SETTINGS_OF.get(self.kind, set(self.to_mapping()) - {"columns", "alphabet"})
+        if idle := [name for name in self.changes() if name not in allowed]:
+            raise HmmkitError(f"kind '{self.kind}' has no use for {quoted(idle)}; remove that, or change the kind")
+        if len(set(self.symbols)) < len(self.symbols):
+            raise HmmkitError("the alphabet has a symbol twice; keep one")
         if self.kind == "mfcc" and self.cepstra >= self.filters:
             raise HmmkitError(f"{self.filters} filters give at most {self.filters - 1} cepstra; raise filters")
         if self.c0 and self.kind != "mfcc":
@@ -111,6 +126,14 @@ class FrontEnd(Settings):
         return int(self.window_ms * rate / 1000 + 1e-6), int(self.step_ms * rate / 1000 + 1e-6)
 
     @property
+    def takes_audio(self) -> bool:
+        return self.kind not in _SETTINGS_OF
+
+    @property
+    def symbols(self) -> list[str]:
+        return (self.alphabet or "").split()
+
+    @property
     def period(self) -> float:
         """Seconds from one vector to the next."""
         if self.sample_rate is None:
@@ -120,6 +143,8 @@ class FrontEnd(Settings):
     @property
     def coefficients(self) -> int:
         """The values that describe a frame's spectrum."""
+        if not self.takes_audio:
+            return self.columns or 1
         return self.filters if self.kind == "log-mel" else self.cepstra
 
     @property
@@ -133,6 +158,10 @@ class FrontEnd(Settings):
 
     def differences(self, other: "FrontEnd") -> list[str]:
         """The settings that differ, each as 'name: ours against theirs'. An unknown rate matches any."""
+        if self.kind != other.kind:
+            return [f"kind: {self.kind} against {other.kind}"]
         ours, theirs = self.to_mapping(), other.to_mapping()
-        ignored = {"max_sample_rate"} | ({"sample_rate"} if None in (self.sample_rate, other.sample_rate) else set())
+        ignored = {"max_sample_rate", "alphabet"} | (
+            {"sample_rate"} if None in (self.sample_rate, other.sample_rate) else set()
+        )
         return [f"{k}: {ours[k]} against {theirs[k]}" for k in ours if ours[k] != theirs[k] and k not in ignored]

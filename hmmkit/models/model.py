@@ -66,7 +66,7 @@ class Model:
         return self.with_units(self.units.with_arcs(labels=labels), self.densities.take(used))
 
     def parameter_count(self) -> int:
-        return self.units.parameter_count() + self.densities.parameter_count(self.rules)
+        return self.units.parameter_count(self.rules.transition_floor) + self.densities.parameter_count(self.rules)
 
     def check_words(self, recordings: RecordingList) -> None:
         """Raises unless the model has the word of every recording."""
@@ -78,10 +78,12 @@ class Model:
 
     def check(self) -> None:
         """Raises unless the parts, which may come from a file, fit together."""
-        self.densities.check(self.front_end.dimensions)
+        self.densities.check(self.front_end)
         for unit in self.units:
             with about(f"the unit '{unit.name}'"):
                 _check_graph(unit.graph, len(self.densities))
+                if len(unit.names_of_states()) != unit.graph.states:
+                    raise HmmkitError("its states and their names differ in number")
         for network in (self.before, self.after):
             _check_graph(network, len(self.units))
             check_array(

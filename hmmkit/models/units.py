@@ -1,7 +1,7 @@
 """Units: the HMMs of words, phones and silence, with their transition probabilities."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -19,6 +19,11 @@ class Unit:
     name: str
     graph: Graph
     """Its labels are densities. No arc enters the entry or leaves the exit, so units can share those states."""
+    state_names: Sequence[str] = ()
+    """Of the inner states, where a user gave them."""
+
+    def names_of_states(self) -> list[str]:
+        return ["entry", *(self.state_names or map(str, range(1, self.graph.exit))), "exit"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +79,7 @@ class Units:
             units.append(dataclasses.replace(unit, graph=dataclasses.replace(unit.graph, **own)))
         return Units(tuple(units))
 
-    def parameter_count(self) -> int:
-        """The trained arcs, less one for each state whose arcs sum to one."""
-        sources = self.joined.sources[self.joined.trained]
+    def parameter_count(self, floor: float) -> int:
+        """The trained arcs that are above the floor, less one for each state whose arcs sum to one."""
+        sources = self.joined.sources[self.joined.trained & (np.exp(self.joined.weights) > floor * (1 + 1e-9))]
         return len(sources) - len(set(sources.tolist()))

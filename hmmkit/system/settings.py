@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from hmmkit.system.errors import HmmkitError, suggestion
+from hmmkit.system.text import canonical
 from hmmkit.system.yaml_text import as_flag, as_integer, as_number
 
 
@@ -66,4 +67,6 @@ def _converted(value: object, field: dataclasses.Field[Any]) -> object:
         return as_integer(value, field.name)
     if field.type in (float, float | None):
         return as_number(value, field.name)
+    if isinstance(value, list) and "choices" not in field.metadata:
+        return " ".join(canonical(str(item)).replace(" ", "_") for item in value)
     return str(value).lower() if "choices" in field.metadata else str(value)

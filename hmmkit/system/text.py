@@ -1,6 +1,7 @@
 """The one place where text enters, as editors and spreadsheets save it, and small helpers for words."""
 
 import codecs
+import os
 import re
 import sys
 import unicodedata
@@ -80,8 +81,12 @@ def decode_text(data: bytes) -> str:
     return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # Pasted with its Markdown fence.
 
 
-def looks_like_text(head: bytes) -> bool:
-    """Whether the start of a file is text, or a document that someone might take for text."""
+def is_text_file(path: str | Path) -> bool:
+    """Whether a file on disk starts as text, or as a document that someone might take for text."""
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        head = file.read(4096)
     if head.startswith(tuple(magic for magic, _ in _NOT_TEXT)):
         return True
     text = head.decode(_encoding_of(head), "ignore").rstrip("\0\x1a")

@@ -71,8 +71,13 @@ def dump_yaml(data: dict[str, Any]) -> str:
     import yaml
 
     flat = not any(isinstance(value, dict | list) for value in data.values())
-    return yaml.safe_dump(
-        data, sort_keys=False, allow_unicode=True, default_flow_style=False if flat else None, width=110
+
+    class Dumper(yaml.SafeDumper):
+        def ignore_aliases(self, data: object) -> bool:
+            return True
+
+    return yaml.dump(
+        data, None, Dumper, sort_keys=False, allow_unicode=True, default_flow_style=False if flat else None, width=110
     )
 
 

@@ -43,6 +43,8 @@ def distance_scales(features: FeatureSet, standardise: bool) -> F64:
 
 def build_codebook(features: FeatureSet, groups: Groups, size: int, scales: F64, seed: int, jobs: int) -> Codebook:
     """K-means with binary splitting on each group's frames. The distortion at each size goes to the log."""
+    if features.front_end.kind == "symbols":
+        raise HmmkitError(f"{features.name}: holds symbols, which need no codebook; use init --kind discrete")
     samples = {name: rows[:: 1 + len(rows) // _MOST_FRAMES] for name, rows in groups.items()}
 
     def scaled(name: str) -> F32:

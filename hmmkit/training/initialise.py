@@ -53,6 +53,8 @@ def initialise(
     """Phones if there is a `lexicon`, or else whole words. An `earlier` model stands in for the outline."""
     if codebook and design.kind not in CODEBOOK_KINDS:
         raise HmmkitError(f"--kind {design.kind} takes no codebook; choose --kind from {quoted(CODEBOOK_KINDS)}")
+    if features.front_end.kind == "symbols" and (design.kind != "discrete" or design.silence):
+        raise HmmkitError(f"{features.name}: holds symbols, which need --kind discrete and no --silence")
     if earlier:
         model, aligned = (
             dataclasses.replace(earlier, rules=rules),
@@ -83,18 +85,21 @@ def _multi_branch(start: Start) -> Model:
 def _discrete_densities(start: Start) -> Discrete:
     if isinstance(start.model.densities, Discrete) and not start.codebook:
         return start.model.densities
-    codebook, books = _books(start)
-    limits.check(len(books) * codebook.size, limits.PARAMETERS, "parameters", "use fewer states or codewords")
-    uniform = Discrete(np.full((len(books), codebook.size), 1 / codebook.size), books, codebook)
+    symbols = start.model.front_end.symbols
+    codebook, books = (None, np.zeros(len(start.model.densities), np.int64)) if symbols else _books(start)
+    size = codebook.size if codebook else len(symbols)
+    limits.check(len(books) * size, limits.PARAMETERS, "parameters", "use fewer states or codewords")
+    uniform = Discrete(np.full((len(books), size), 1 / size), books, codebook)
     return estimate(uniform, start.aligned, start.model.rules, start.jobs)
 
 
 def _discrete(start: Start) -> Model:
     """Also multi-VQ, which is a discrete model with a book for each word and the quantisation term."""
     densities, multiple = _discrete_densities(start), start.design.kind == "multi-vq"
-    if multiple and not densities.codebook.owners:
+    owners = densities.codebook and densities.codebook.owners
+    if multiple and not owners:
         raise HmmkitError("--kind multi-vq needs a codebook for each word; run build-codebook with --per-word")
-    if densities.codebook.owners and not multiple:
+    if owners and not multiple:
         raise HmmkitError("--kind discrete needs one shared codebook; for one made --per-word, use --kind multi-vq")
     return start.model.with_units(start.model.units, dataclasses.replace(densities, quantisation_term=multiple))
 
@@ -103,6 +108,7 @@ def _semi_continuous(start: Start) -> Model:
     """Textbook 8.4.1: a discrete model's probabilities become weights, and its cells become Gaussians."""
     discrete, flat = _discrete_densities(start), flat_mixtures(start.aligned.features, 1)
     codebook, design = discrete.codebook, start.design
+    assert codebook, "symbols have been refused"
     means, variances = (array.reshape(-1, len(flat.spread)) for array in (codebook.means, codebook.variances))
     variances = flat.floored(variances, start.model.rules)
     codewords = GaussianMixtures(offsets_of([1] * len(means)), np.ones(len(means)), means, variances, flat.spread)

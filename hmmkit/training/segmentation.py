@@ -7,6 +7,7 @@ import numpy as np
 from hmmkit.frontend.endpoints import find_word
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.system.arrays import I32, I64, Ints
+from hmmkit.system.errors import HmmkitError
 
 _SPEECH_RANGE_DB = 30.0
 
@@ -15,6 +16,8 @@ def speech_spans(features: FeatureSet, with_silence: bool) -> I64:
     """(recordings, 2): the first frame of each word and the one after its last."""
     if not with_silence:
         return np.column_stack([np.zeros_like(features.lengths), features.lengths])
+    if not features.levels.any():
+        raise HmmkitError(f"{features.name}: has no loudness to find silence by; leave out --silence")
     levels = map(features.levels_of, range(len(features)))
     return np.array([find_word(own, features.front_end.period, _SPEECH_RANGE_DB) for own in levels], np.int64)
 

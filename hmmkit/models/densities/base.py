@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from hmmkit.frontend.features import Batch
+from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.rules import UpdateRules
-from hmmkit.system.arrays import F32, F64, I32, Array, Ints
+from hmmkit.system.arrays import F32, F64, I32, I64, Array, Ints
 from hmmkit.system.errors import HmmkitError
 
 Statistics = dict[str, F64]
@@ -52,6 +53,17 @@ class Densities(ABC):
     def take(self, indices: Ints) -> Self:
         """The densities `indices`, renumbered. One that is named twice becomes two that train apart."""
 
+    def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
+        """(indices, dimensions): a frame from each of these densities."""
+        raise HmmkitError("this kind of model scores frames but cannot make them; sample from a gmm or a discrete one")
+
+    def entropies(self, rules: UpdateRules) -> F64:
+        """(densities,), never negative. A family needs this and `concatenated` to have its topology searched."""
+        raise NotImplementedError
+
+    def concatenated(self, other: Self) -> Self:
+        raise NotImplementedError
+
     @abstractmethod
     def parameter_count(self, rules: UpdateRules) -> int:
         """The free parameters."""
@@ -61,8 +73,21 @@ class Densities(ABC):
         """A few figures for `show`."""
 
     @abstractmethod
-    def check(self, dimensions: int) -> None:
+    def check(self, front_end: FrontEnd) -> None:
         """Raises unless the fields, which may come from a file, agree with each other and with the features."""
+
+
+def draw(probabilities: F64, offsets: Ints, rows: Ints, rng: np.random.Generator) -> I64:
+    """For each of `rows`, a place from offsets[row] up to offsets[row + 1], drawn by the probabilities there."""
+    edges = np.append(0, np.cumsum(probabilities))
+    places = np.searchsorted(edges, rng.uniform(edges[offsets[rows]], edges[offsets[rows + 1]]), "right") - 1
+    return np.asarray(np.minimum(places, offsets[rows + 1] - 1))
+
+
+def draw_columns(probabilities: F64, rows: Ints, rng: np.random.Generator) -> I64:
+    """The same for the rows of a matrix."""
+    width = probabilities.shape[1]
+    return np.asarray(draw(probabilities.ravel(), width * np.arange(len(probabilities) + 1), rows, rng) % width)
 
 
 def check_array(name: str, array: Array, shape: tuple[int, ...], low: float = -1e30, high: float = 1e30) -> None:

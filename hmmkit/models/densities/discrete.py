@@ -10,8 +10,9 @@ import numpy as np
 
 from hmmkit.core import native
 from hmmkit.frontend.features import Batch
+from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.codebook import Codebook
-from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array
+from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array, draw_columns
 from hmmkit.models.rules import UpdateRules, floored_rows, free_parameters
 from hmmkit.system.arrays import F32, F64, I32, I64, Ints, log
 
@@ -27,7 +28,8 @@ class Discrete(Densities):
     """(densities, codewords)"""
     books: I64
     """(densities,) the book that each density's codewords come from."""
-    codebook: Codebook
+    codebook: Codebook | None
+    """None where the frames are symbols already."""
     quantisation_term: bool = False
     """Whether a frame also scores by its nearness to its codeword, as in multi-VQ (11). Words with books of
     their own cannot be compared fairly without it."""
@@ -43,9 +45,12 @@ class Discrete(Densities):
         log_likelihoods = np.empty((len(batch.frames), len(chosen)), np.float32)
         quantised = []
         for book, columns in columns_by_book(self.books[chosen]):
-            symbols, distances = self.codebook.quantise(batch.frames, book)
+            if self.codebook:
+                symbols, distances = self.codebook.quantise(batch.frames, book)
+            else:
+                symbols = batch.frames[:, 0].astype(np.int32)
             scores = self._logs[chosen[columns]].T.take(symbols, axis=0)
-            if self.quantisation_term:
+            if self.codebook and self.quantisation_term:
                 scores += self.codebook.log_likelihoods(distances, book)[:, None]
             log_likelihoods[:, columns] = scores
             quantised.append((columns, symbols))
@@ -70,13 +75,32 @@ class Discrete(Densities):
     def take(self, indices: Ints) -> Self:
         return dataclasses.replace(self, probabilities=self.probabilities[indices], books=self.books[indices])
 
+    def concatenated(self, other: Self) -> Self:
+        probabilities = np.vstack([self.probabilities, other.probabilities])
+        return dataclasses.replace(self, probabilities=probabilities, books=np.append(self.books, other.books))
+
+    def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
+        """Symbols, or the codewords that stand for them."""
+        symbols = draw_columns(self.probabilities, indices, rng)
+        return np.asarray(
+            self.codebook.means[self.books[indices], symbols] if self.codebook else symbols[:, None], np.float32
+        )
+
+    def entropies(self, rules: UpdateRules) -> F64:
+        return np.asarray(-(self.probabilities * np.log(np.maximum(self.probabilities, 1e-300))).sum(axis=1))
+
     def parameter_count(self, rules: UpdateRules) -> int:
-        return free_parameters(self.probabilities, rules.output_floor) + self.codebook.means.size
+        return free_parameters(self.probabilities, rules.output_floor) + (
+            self.codebook.means.size if self.codebook else 0
+        )
 
     def summary(self) -> dict[str, Any]:
-        return {"codewords": self.codebook.size, "codebooks": len(self.codebook.means)}
+        return {"codewords": self.probabilities.shape[1], "codebooks": len(self.codebook.means) if self.codebook else 0}
 
-    def check(self, dimensions: int) -> None:
-        self.codebook.check(dimensions)
-        check_array("output probabilities", self.probabilities, (len(self), self.codebook.size), 0, 1.001)
-        check_array("codebook numbers", self.books, (len(self),), 0, len(self.codebook.means) - 1)
+    def check(self, front_end: FrontEnd) -> None:
+        books, size = 1, len(front_end.symbols)
+        if self.codebook:
+            self.codebook.check(front_end.dimensions)
+            books, size = self.codebook.means.shape[:2]
+        check_array("output probabilities", self.probabilities, (len(self), max(size, 1)), 0, 1.001)
+        check_array("codebook numbers", self.books, (len(self),), 0, books - 1)

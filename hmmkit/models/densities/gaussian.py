@@ -9,7 +9,8 @@ import numpy as np
 
 from hmmkit.core import native
 from hmmkit.frontend.features import Batch
-from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array, draw
 from hmmkit.models.rules import UpdateRules, floored_probabilities
 from hmmkit.system.arrays import F32, F64, I32, I64, Bools, Ints, log, offsets_of, owners_of, ranges
 
@@ -146,14 +147,23 @@ class GaussianMixtures(Densities):
             variances=self.variances[rows],
         )
 
+    def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
+        components = draw(self.weights, self.offsets, indices, rng)
+        return rng.normal(self.means[components], np.sqrt(self.variances[components])).astype(np.float32)
+
+    def entropies(self, rules: UpdateRules) -> F64:
+        """Above that of a Gaussian at the variance floor, which makes them free of the features' scale."""
+        excess = 0.5 * np.log(np.maximum(self.variances / self.floored(np.zeros(1), rules), 1)).sum(axis=1)
+        return np.add.reduceat(self.weights * excess, self.offsets[:-1])
+
     def parameter_count(self, rules: UpdateRules) -> int:
         return self.means.size + self.variances.size + len(self.weights) - len(self)
 
     def summary(self) -> dict[str, Any]:
         return {"gaussians": len(self.weights), "mixtures": int(self.sizes.max())}
 
-    def check(self, dimensions: int) -> None:
-        components = len(self.weights)
+    def check(self, front_end: FrontEnd) -> None:
+        components, dimensions = len(self.weights), front_end.dimensions
         check_array("mixture sizes", self.sizes, (len(self),), 1)
         check_array("mixture bounds", self.offsets[[0, -1]] - [0, components], (2,), 0, 0)
         check_array("mixture weights", self.weights, (components,), 0, 1.001)

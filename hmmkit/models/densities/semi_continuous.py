@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from hmmkit.frontend.features import Batch
-from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array, draw_columns
 from hmmkit.models.densities.discrete import columns_by_book
 from hmmkit.models.densities.gaussian import GaussianMixtures
 from hmmkit.models.rules import UpdateRules, floored_rows, free_parameters
@@ -90,14 +91,17 @@ class SemiContinuous(Densities):
             weights=(weights / weights.sum(axis=1, keepdims=True)).ravel(),
         )
 
+    def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
+        return self.codewords.sample(self.size * self.books[indices] + draw_columns(self.weights, indices, rng), rng)
+
     def parameter_count(self, rules: UpdateRules) -> int:
         return free_parameters(self.weights, rules.output_floor) + self.codewords.parameter_count(rules)
 
     def summary(self) -> dict[str, Any]:
         return {"codewords": self.size, "codebooks": len(self.codewords) // self.size, "candidates": self.candidates}
 
-    def check(self, dimensions: int) -> None:
-        self.codewords.check(dimensions)
+    def check(self, front_end: FrontEnd) -> None:
+        self.codewords.check(front_end)
         check_array("candidates", np.array(self.candidates), (), 1, self.size)
         check_array("codeword weights", self.weights, (len(self), self.size), 0, 1.001)
         check_array("codebook numbers", self.books, (len(self),), 0, len(self.codewords) // self.size - 1)

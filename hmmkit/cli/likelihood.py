@@ -1,0 +1,24 @@
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.command import INPUT, command
+from hmmkit.corpus.table import write_table
+from hmmkit.decoding.likelihood import WordFit, fit_by_word
+from hmmkit.formats.inputs import open_features
+from hmmkit.formats.model_file import load_model
+
+
+@command("likelihood")
+@click.argument("model_path", metavar="M.hmm", type=INPUT)
+@click.argument("input_path", metavar="INPUT", type=INPUT)
+@options.jobs
+@options.output("TABLE.tsv", required=False)
+def run(model_path: str, input_path: str, jobs: int, output: str) -> None:
+    """Give the forward log-likelihood, per frame, of each word's recordings under that word's model.
+
+    \b
+    Example:
+      hmmkit likelihood words.hmm test.feats
+    """
+    model = load_model(model_path)
+    write_table(output, WordFit._fields, fit_by_word(model, open_features(input_path, model, model_path, jobs), jobs))

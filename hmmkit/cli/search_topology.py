@@ -1,0 +1,50 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import model_options, options
+from hmmkit.cli.command import INPUT, OUTPUT, command
+from hmmkit.corpus.table import write_table
+from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.inputs import open_codebook
+from hmmkit.formats.model_file import save_model
+from hmmkit.models.rules import UpdateRules
+from hmmkit.training.topology_search import Search, Step, search_topologies
+
+
+@command("search-topology")
+@click.argument("features_path", metavar="X.feats", type=INPUT)
+@model_options.codebook
+@options.settings(
+    Search,
+    criterion="What an edit must lower. held-out keeps a fifth of the recordings aside to measure the likelihood.",
+    states="States in the model that the search starts from.",
+    end="Where a path may end: by an arc to the exit, or in any state.",
+    patience="Edits in a row that may fail to beat the best model.",
+    max_states="The most states in a word.",
+    max_new_arcs="The most transitions to add to a word.",
+    tolerance="Re-estimate after each edit until a pass gains less than this per frame.",
+)
+@click.option("--trace", type=OUTPUT, metavar="TRACE.tsv", help="Also write a row for each step of the search.")
+@model_options.rules(new_model=True)
+@options.seed
+@options.jobs
+@options.output("M.hmm")
+def run(
+    features_path: str, codebook_path: str | None, trace: str | None, seed: int, jobs: int, output: str, **given: Any
+) -> None:
+    """Find each word's states and transitions by Ikeda's search, and train them.
+
+    States are discrete if there is a codebook or the features are symbols, and otherwise Gaussian.
+
+    \b
+    Example:
+      hmmkit search-topology train.feats --codebook shared.codebook --trace trace.tsv -o searched.hmm
+    """
+    features = load_features(features_path)
+    codebook = open_codebook(codebook_path, features)
+    search, rules = options.applied(Search(), given), options.applied(UpdateRules(), given)
+    model, steps = search_topologies(features, sorted(set(features.words)), codebook, search, rules, seed, jobs)
+    if trace:
+        write_table(trace, Step._fields, ([*step[:-1], int(step.kept)] for step in steps))
+    save_model(output, model)

@@ -1,0 +1,80 @@
+#!/usr/bin/env bash
+# Park and Un, "On the use of a parallel-branch subunit model in continuous HMM...": Tables 1, 2 and 3.
+# shellcheck source=../common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
+start "$@"
+[[ -f $lexicon ]] || fail "$lexicon: no such lexicon; name one in LEXICON"
+
+# Table 1's sizes; the branches of Tables 2 and 3; and Table 3's cells, as branches by mixtures.
+single="1 2 3 4 6 9 12 15"
+branches="2 3 4 5"
+parallel="$(grid "$branches" "1 2 3 4" | tr ' \n' 'x ') 2x6 2x9"
+training=(--method viterbi --recluster --tolerance 0.02 --max-iterations 10)
+if $quick; then
+    single="1 2" branches=2 parallel=2x1
+    training=(--method viterbi --recluster --iterations 2)
+fi
+
+divide . all.tsv --by speaker --hold-out 0.2 --in-order
+step train.feats extract train.tsv -c parallel-branch
+step test.feats extract test.tsv -c parallel-branch
+
+# The paper's vocabulary had 1,036 words. Ours has the test words, and then training words in the list's order.
+step vocabulary.txt lexicon "$lexicon" --words test.tsv --fill train.tsv 1036
+step training.txt lexicon "$lexicon" --words train.tsv
+
+recognise() {
+    local name=$1 table=$2 branches=$3 mixtures=$4
+    step "$name.hmm" train "$name.0.hmm" train.feats "${training[@]}"
+    step "$name.hyp" decode "$name.hmm" test.feats --lexicon vocabulary.txt --nbest 2
+    row "$name.row" test.tsv "$name.hyp" table="$table" branches="$branches" mixtures="$mixtures" \
+        parameters="$(fact "$name.hmm" parameters)"
+}
+
+single_branch() {
+    step "single/$1.0.hmm" init train.feats --lexicon training.txt --states 3 --silence --mixtures "$1"
+    recognise "single/$1" 1 1 "$1"
+}
+
+# Each size adds one branch to the trained model of the size before.
+by_likelihood() {
+    local previous=single/1.hmm count
+    for count in $branches; do
+        step "likelihood/$count.0.hmm" split "$previous" train.feats --branches "$count" --by likelihood
+        recognise "likelihood/$count" 2 "$count" 1
+        previous=likelihood/$count.hmm
+    done
+}
+
+# M branches come from the single-branch model with M mixtures.
+by_mixture() {
+    local count=${1%x*} mixtures=${1#*x}
+    step "mixture/$1.0.hmm" split "single/$count.hmm" train.feats --branches "$count" --by mixture --mixtures "$mixtures"
+    recognise "mixture/$1" 3 "$count" "$mixtures"
+}
+
+branched() {
+    if [[ $1 == likelihood ]]; then by_likelihood; else by_mixture "$1"; fi
+}
+
+grid "$single $branches" | sort -nru | cells single_branch
+grid "likelihood $parallel" | cells branched
+mapfile -t rows < <({ grid single "$single" && grid likelihood "$branches" && grid mixture "$parallel"; } | tr ' ' /)
+save results.tsv pool "${rows[@]/%/.row}"
+table results.tsv
+
+comparisons() {
+    local count shape
+    printf 'by_mixture\trival\terrors\trival_errors\tp_value\n'
+    for count in $branches; do
+        compare test.tsv "mixture/${count}x1.hyp" "likelihood/$count.hyp" "${count}x1\tby likelihood"
+    done
+    for shape in $parallel; do
+        compare test.tsv "mixture/$shape.hyp" "single/${shape#*x}.hyp" "$shape\t1x${shape#*x}"
+        count=$((${shape%x*} * ${shape#*x}))
+        [[ ! -f single/$count.hyp ]] || compare test.tsv "mixture/$shape.hyp" "single/$count.hyp" "$shape\t1x$count"
+    done
+}
+save comparisons.tsv comparisons
+echo
+table comparisons.tsv
