@@ -27,6 +27,7 @@ class _Piece:
     analyses: list[Analysis] = field(default_factory=list)
     errors: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    onsets: list[float] = field(default_factory=list)
     narrow: list[int] = field(default_factory=list)
 
 
@@ -79,6 +80,7 @@ def _read_and_analyse(
             piece.errors[row] = f"{_shown(paths[row])}: {error}"
             continue
         piece.rows.append(row)
+        piece.onsets.append(spans[row][0] + source.onset)
         signals.append(source.data)
         if source.warning:
             piece.warnings.append(f"{_shown(paths[row])}: {source.warning}")
@@ -102,7 +104,7 @@ def _as_features(piece: _Piece, recordings: RecordingList, settings: FrontEnd) -
         np.concatenate([getattr(analysis, name) for analysis in piece.analyses])
         for name in ("vectors", "levels", "lengths", "onsets")
     )
-    onsets += [start for start, _ in recordings.spans()]
+    onsets += piece.onsets
     return FeatureSet(settings, recordings, vectors, levels, offsets_of(lengths)[:-1], lengths, onsets)
 
 

@@ -31,6 +31,7 @@ class FrontEnd(Settings):
 
     sample_rate: int | None = between(None, 1000, limits.SAMPLE_RATE)
     max_sample_rate: int | None = between(None, 1000, limits.SAMPLE_RATE)
+    trim_zeros: bool = False
     dither: float = between(0.0, 0, 32768)
     window_ms: float = between(25.0, 1, 1000)
     step_ms: float = between(10.0, 0.5, 1000)

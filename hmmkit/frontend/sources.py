@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from hmmkit.frontend import sequences
-from hmmkit.frontend.audio import WHOLE, Span, read_audio, sample_rate_of
+from hmmkit.frontend.audio import WHOLE, Audio, Span, read_audio, sample_rate_of
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.system.arrays import F32
 from hmmkit.system.errors import HmmkitError, counted
@@ -23,6 +23,8 @@ class Source:
     data: F32
     """(samples,) at the front end's rate, or (frames, values)."""
     warning: str = ""
+    onset: float = 0
+    """Seconds that were cut from the start."""
     narrow: bool = False
     """Whether the recording lacks some of the band that the front end looks at."""
 
@@ -47,11 +49,20 @@ def _readable(read: Callable[[str], T], paths: Iterable[str]) -> Iterator[T]:
             yield read(path)
 
 
+def audio_source(audio: Audio, settings: FrontEnd, rate: int) -> Source:
+    first = 0
+    if settings.trim_zeros and audio.samples.any():
+        first, last = int((audio.samples != 0).argmax()), int((audio.samples[::-1] != 0).argmax())
+        audio = dataclasses.replace(audio, samples=audio.samples[first : len(audio.samples) - last])
+    narrow = audio.rate < 2 * (settings.high_hz or rate / 2)
+    return Source(audio.resampled(rate), audio.warning, first / audio.rate, narrow)
+
+
 def read_source(path: str, span: Span, settings: FrontEnd) -> Source:
     """The data of one row, under settled settings. Errors do not repeat the path."""
     if rate := settings.sample_rate:
         audio = read_audio(path, span)
-        return Source(audio.resampled(rate), audio.warning, audio.rate < 2 * (settings.high_hz or rate / 2))
+        return audio_source(audio, settings, rate)
     if settings.kind == "symbols":
         frames = sequences.encode_symbols(sequences.read_symbols(path), settings)
     elif (frames := sequences.read_vectors(path)).shape[1] != settings.columns:

@@ -11,8 +11,8 @@ from hmmkit.training.accumulators import accumulate
 from hmmkit.trellis.graph import NULL, Arc, Graph
 from hmmkit.trellis.recursions import forward_backward
 
-_PROBE = 1e-30
-"""The paper's delta: too small to change any other count."""
+_PROBE = 1e-4
+"""The paper's delta. Were it far smaller, one badly explained sequence could decide the ranking alone."""
 _NEW_ARC_PROBABILITY = 0.02
 
 
@@ -61,18 +61,18 @@ def _absent_arcs(graph: Graph) -> Bools:
     return absent
 
 
-def transition_derivatives(model: Model, features: FeatureSet) -> F64:
+def transition_derivatives(model: Model, features: FeatureSet, probe: float = _PROBE) -> F64:
     """(states, states): the derivative of the log-likelihood by each transition probability, (16).
 
-    One pass gives them all, with a vanishing probability on every arc that is absent.
+    One pass gives them all, with the small probability `probe` on every arc that is absent.
     """
     graph = model.units[0].graph
     labels = _state_labels(graph).tolist()
-    probes = [Arc(i, j, _PROBE, labels[j]) for i, j in np.argwhere(_absent_arcs(graph)).tolist()]
+    probes = [Arc(i, j, probe, labels[j]) for i, j in np.argwhere(_absent_arcs(graph)).tolist()]
     probed = _with_arcs(model, graph.states, [*graph.arcs(), *probes])
     counts, arcs = accumulate(probed, Examples(probed, features), forward_backward, 1).arc_counts, probed.units[0].graph
     derivatives = np.zeros((graph.states, graph.states))
-    derivatives[arcs.sources, arcs.targets] = counts / np.maximum(np.exp(arcs.weights), _PROBE)
+    derivatives[arcs.sources, arcs.targets] = counts / np.maximum(np.exp(arcs.weights), 1e-300)
     return derivatives
 
 

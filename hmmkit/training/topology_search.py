@@ -150,10 +150,10 @@ def search_topologies(
     kind = "discrete" if observed.front_end.kind == "symbols" else "gmm"
     # All the words start together, so that their floors come from all the data.
     start = initialise(observed, Design(kind, states=search.states, end=search.end), rules, seed, jobs)
-    labels = np.array(observed.words)
+    labels, fewest = np.array(observed.words), start.units[0].graph.fewest_frames()[-1]
 
     def search_word(word: str) -> tuple[Model, list[Step]]:
-        own = _WordSearch(observed.select(np.flatnonzero((labels == word) & (observed.lengths > 0))), search)
+        own = _WordSearch(observed.select(np.flatnonzero((labels == word) & (observed.lengths >= fewest))), search)
         if search.criterion == "held-out":
             with about(f"the word '{word}'"):
                 own.hold_some_out(seed)

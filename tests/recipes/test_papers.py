@@ -22,3 +22,15 @@ def test_multi_branch(demo):
     rows = results("multi-branch", demo)
     assert len({(row["split"], row["test"], row["model"]) for row in rows}) == 12
     assert max(float(row["error_rate"]) for row in rows if row["test"] == "closed") < 10
+
+
+def test_parallel_branch(demo):
+    rows = results("parallel-branch", demo)
+    assert [(row["table"], row["branches"], row["mixtures"]) for row in rows] == [tuple(n) for n in ("111", "112", "221", "321")]
+    assert all(int(row["top2_errors"]) <= int(row["errors"]) < 16 for row in rows)
+
+
+def test_topology_search(demo):
+    rows = {(row["data"], row["model"]): int(row["errors"]) for row in results("topology-search", demo) if row["side"] == "test"}
+    assert rows["artificial", "sources"] < rows["artificial", "searched"] < rows["artificial", "3"]
+    assert ("phones", "searched") in rows
