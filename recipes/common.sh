@@ -32,9 +32,9 @@ start() {
 
     # Finished steps are not done again, so they must have come from the same inputs.
     local inputs
-    inputs="${recipe##*/} quick=$quick $(cksum <"$list") $([[ ! -f $lexicon ]] || cksum <"$lexicon")"
+    inputs="${recipe##*/} quick=$quick ${TEST_SPEAKERS-} $(cksum <"$list") $([[ ! -f $lexicon ]] || cksum <"$lexicon")"
     if [[ -f all.tsv && (! -f inputs.txt || $(<inputs.txt) != "$inputs") ]]; then
-        fail "$2 holds work from another recipe, list, lexicon or --quick setting; choose a new folder"
+        fail "$2 holds work from another recipe, list, lexicon or setting; choose a new folder"
     fi
     [[ -f all.tsv ]] || echo "$inputs" >inputs.txt
     step all.tsv select "$list"

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -18,7 +19,7 @@ from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.densities.gaussian import GaussianMixtures
 from hmmkit.models.model import Model
-from hmmkit.models.rules import UpdateRules
+from hmmkit.models.rules import NO_FLOORS
 from hmmkit.models.topologies import ordinary
 from hmmkit.models.units import Unit, Units
 from hmmkit.system.arrays import offsets_of
@@ -28,7 +29,6 @@ ROOT = Path(__file__).parents[1]
 DEMO = ROOT / "demo/audio"
 BIN = Path(sys.executable).parent
 ENVIRONMENT = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-NO_FLOORS = UpdateRules(variance_floor=0, weight_floor=0, output_floor=0, transition_floor=0, min_occupancy=0)
 
 
 def shared(path):
@@ -156,3 +156,24 @@ def chain_like(peer):
 def transitions_of(model):
     graph = model.units[0].graph
     return np.exp(graph.weights[~graph.fixed]).reshape(graph.states - 1, -1)
+
+
+def mlf_entries(path):
+    """The fields of each entry's lines, by its name."""
+    entries = {}
+    for line in Path(path).read_text("utf8").splitlines()[1:]:
+        if line.endswith('.rec"'):
+            lines = entries[Path(line.strip('"')).stem] = []
+        elif line != ".":
+            text = re.sub(rb"\\([0-7]{3})", lambda m: bytes([int(m[1], 8)]), line.encode()).decode()
+            lines.append([field.strip('"').lstrip("\\") for field in re.findall(r'"[^"]*"|\S+', text)])
+    return entries
+
+
+def assert_same_mlf(ours, theirs):
+    found, expected = mlf_entries(ours), mlf_entries(theirs)
+    assert found.keys() == expected.keys()
+    for name, lines in expected.items():
+        assert [line[:3] + line[4:] for line in found[name]] == [line[:3] + line[4:] for line in lines], name
+        scores = [[float(score) for line in own for score in line[3:4]] for own in (found[name], lines)]
+        assert scores[0] == pytest.approx(scores[1], abs=0.05), name

@@ -7,6 +7,7 @@ from hmmkit.cli.command import INPUT, OUTPUT_FOLDER, command
 from hmmkit.corpus.lists import write_list
 from hmmkit.corpus.segments import list_of_segments
 from hmmkit.decoding.boundaries import LEVELS, find_boundaries
+from hmmkit.formats.htk.labels import format_mlf, labels_of
 from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model
 from hmmkit.formats.textgrid import format_textgrid
@@ -19,16 +20,24 @@ from hmmkit.system.outputs import file_names, write_text
 @click.argument("input_path", metavar="INPUT", type=INPUT)
 @click.option("--level", type=click.Choice(LEVELS), default="phone", show_default=True, help="What a row is.")
 @click.option("--textgrids", type=OUTPUT_FOLDER, metavar="DIR", help="Also write Praat TextGrids, with every level.")
+@options.labels
 @options.skip_bad
 @options.jobs
 @options.output("SEGMENTS.tsv", required=False)
 def run(
-    model_path: str, input_path: str, level: str, textgrids: str | None, skip_bad: bool, jobs: int, output: str
+    model_path: str,
+    input_path: str,
+    level: str,
+    textgrids: str | None,
+    labels: str | None,
+    skip_bad: bool,
+    jobs: int,
+    output: str,
 ) -> None:
     """Align the labelled recordings of INPUT, a list or a feature file, with their words' models.
 
     The result is a list with a row for each segment, its label in the `word` column, which `extract` can
-    read. The phones of a whole-word model are its words and silences.
+    read. The phones of a whole-word model are its words and silences. An output named *.mlf is an MLF.
 
     \b
     Examples:
@@ -36,7 +45,7 @@ def run(
       hmmkit align words.hmm train.feats --level state --textgrids grids/ -o states.tsv
     """
     model = load_model(model_path)
-    features = open_features(input_path, model, model_path, jobs, skip_bad)
+    features = open_features(input_path, model, model_path, jobs, skip_bad, labels)
     found = find_boundaries(model, features, LEVELS if textgrids else [level], jobs)
     if not found:
         raise HmmkitError(f"{features.name}: every recording is too short for its model")
@@ -44,4 +53,10 @@ def run(
         names = file_names(features.recordings.ids, ".TextGrid")
         for row, tiers in found.items():
             write_text(os.path.join(textgrids, names[row]), format_textgrid(tiers))
+    if output.lower().endswith(".mlf"):
+        found = find_boundaries(model, features, [level], jobs, as_htk=True)
+        words = [None] * len(features) if level == "word" else features.words
+        entries = {features.recordings.ids[row]: [labels_of(tiers[level], words[row])] for row, tiers in found.items()}
+        write_text(output, format_mlf(entries, ".rec"))
+        return
     write_list(output, list_of_segments(features.recordings, {row: tiers[level] for row, tiers in found.items()}))

@@ -75,15 +75,22 @@ class Command(click.Command):
             flat = [path for value in values for path in (value if isinstance(value, tuple) else [value])]
             return [path for path in flat if path is not None and path != "-"]
 
-        for output in paths(OUTPUT):
-            if os.path.isdir(output) or not os.path.basename(output):
-                raise HmmkitError(f"{output or '-o'}: is a folder; give the name of the file to write")
-            refuse_to_replace(output, paths(INPUT))
-        for output in paths(OUTPUT_FOLDER):
-            if os.path.isfile(output):
-                raise HmmkitError(f"{output}: is a file; give the name of a folder to write into")
-        for output in paths(OUTPUT) + [os.path.join(folder, "-") for folder in paths(OUTPUT_FOLDER)]:
-            _check_writable(output)
+        for kind in (OUTPUT, OUTPUT_FOLDER):
+            for output in paths(kind):
+                check_output(output, paths(INPUT), folder=kind is OUTPUT_FOLDER)
+        if len({os.path.realpath(output) for output in paths(OUTPUT)}) < len(paths(OUTPUT)):
+            raise HmmkitError(f"{paths(OUTPUT)[0]}: is named for two outputs; choose another name for one")
+
+
+def check_output(output: str, inputs: list[str], folder: bool) -> None:
+    """Fails now what would otherwise fail after all the work."""
+    if folder and os.path.isfile(output):
+        raise HmmkitError(f"{output}: is a file; give the name of a folder to write into")
+    if not folder and (os.path.isdir(output) or not os.path.basename(output)):
+        raise HmmkitError(f"{output or '-o'}: is a folder; give the name of the file to write")
+    refuse_to_replace(output, inputs)
+    if output != "-":
+        _check_writable(os.path.join(output, "file") if folder else output)
 
 
 def refuse_to_replace(output: str, inputs: list[str]) -> None:
@@ -95,7 +102,6 @@ def refuse_to_replace(output: str, inputs: list[str]) -> None:
 
 
 def _check_writable(output: str) -> None:
-    """Fails now what would otherwise fail after all the work."""
     if os.path.exists(output) and not os.path.isfile(output):
         return
     folder = os.path.dirname(os.path.realpath(output))

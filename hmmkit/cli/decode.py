@@ -5,16 +5,20 @@ import click
 
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command, refuse_to_replace
-from hmmkit.corpus.hypotheses import write_hypotheses
+from hmmkit.corpus.hypotheses import Answers, write_hypotheses
 from hmmkit.corpus.lexicon import read_lexicon
+from hmmkit.corpus.segments import Segment
+from hmmkit.decoding.boundaries import word_segments
 from hmmkit.decoding.decoder import DEFAULT_BEAM, LARGE_VOCABULARY, Decoder
 from hmmkit.decoding.terms import without_term
+from hmmkit.formats.htk.labels import format_mlf, labels_of
 from hmmkit.formats.inputs import open_inputs
 from hmmkit.formats.model_file import load_model
 from hmmkit.frontend.extraction import extract_in_pieces
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, about, quoted
+from hmmkit.system.outputs import write_text
 
 
 @command("decode")
@@ -58,6 +62,8 @@ def run(
 ) -> None:
     """Recognise each recording in INPUT: feature files, lists, audio files or folders.
 
+    An output named *.mlf is an MLF, as from HVite.
+
     \b
     Examples:
       hmmkit decode words.hmm new.wav
@@ -88,6 +94,20 @@ def run(
             [source] if isinstance(source, FeatureSet) else extract_in_pieces(source, model.front_end, jobs, skip_bad)
         )
     )
-    answers = Decoder(model, scoring == "forward", math.inf if beam == 0 else beam).decode(pieces, nbest or 1, jobs)
-    write_hypotheses(output, {id_: answers.get(id_, []) for id_ in ids}, ranked=nbest is not None)
+    decoder, as_mlf = (
+        Decoder(model, scoring == "forward", math.inf if beam == 0 else beam),
+        output.lower().endswith(".mlf"),
+    )
+    answers: Answers = {}
+    segments: dict[str, list[Segment]] = {}
+    for features in pieces:
+        answers |= decoder.decode(features, nbest or 1, jobs)
+        if as_mlf:
+            segments |= word_segments(model, features, answers, jobs)
+    if as_mlf:
+        write_text(
+            output, format_mlf({id_: [labels_of([word]) for word in segments.get(id_, [])] for id_ in ids}, ".rec")
+        )
+    else:
+        write_hypotheses(output, {id_: answers.get(id_, []) for id_ in ids}, ranked=nbest is not None)
     log.skipped([id_ for id_, found in answers.items() if not found], "no answer, as no word's model fits")

@@ -1,32 +1,65 @@
+import dataclasses
+
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.command import INPUT, command, refuse_to_replace
-from hmmkit.corpus.lists import read_list
+from hmmkit.cli.command import INPUT, FileName, check_output, command, refuse_to_replace
 from hmmkit.formats.feature_file import save_features
-from hmmkit.formats.inputs import open_front_end
+from hmmkit.formats.inputs import open_config, open_list
 from hmmkit.frontend.extraction import extract_in_pieces
+from hmmkit.frontend.sources import settled
 from hmmkit.system import log
-from hmmkit.system.errors import counted
+from hmmkit.system.errors import HmmkitError, counted
 
 
 @command("extract")
 @click.argument("list_path", metavar="LIST", type=INPUT)
 @options.config("lpcc")
+@options.labels
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["hmmkit", "htk"]),
+    default="hmmkit",
+    help="htk writes a folder, with a file for each recording, files.scp and words.mlf.",
+)
+@click.option("--compress", is_flag=True, help="With --format htk: store 16-bit values, as SAVECOMPRESSED does.")
 @options.skip_bad
 @options.jobs
-@options.output("X.feats")
-def run(list_path: str, config: str | None, skip_bad: bool, jobs: int, output: str) -> None:
+@click.option("-o", "--output", type=FileName(), metavar="X.feats", required=True, help="File, or folder, to write.")
+def run(
+    list_path: str,
+    config: str | None,
+    labels: str | None,
+    form: str,
+    compress: bool,
+    skip_bad: bool,
+    jobs: int,
+    output: str,
+) -> None:
     """Turn the recordings of LIST into one file of feature vectors.
 
-    The list may also name your own vectors or symbols, as .npy or text.
+    The list may also name HTK parameter files, or your own vectors or symbols as .npy or text.
 
     \b
-    Example:
+    Examples:
       hmmkit extract train.tsv -c mfcc -o train.feats
+      hmmkit extract train.scp --labels words.mlf -c hcopy.cfg --format htk -o mfc/
     """
-    recordings = read_list(list_path)
-    front_end = open_front_end(config, recordings, "lpcc")
-    refuse_to_replace(output, recordings.column("path"))
-    count, frames = save_features(output, extract_in_pieces(recordings, front_end, jobs, skip_bad))
+    if compress and form != "htk":
+        raise click.UsageError("--compress goes with --format htk")
+    check_output(output, [path for path in (list_path, config, labels) if path], folder=form == "htk")
+    recordings = open_list(list_path, labels)
+    paths, settings = recordings.column("path"), open_config(config, recordings, "lpcc")
+    pieces = extract_in_pieces(recordings, settled(settings.front_end, paths), jobs, skip_bad)
+    if form == "htk":
+        from hmmkit.formats.htk.feature_folder import write_htk_folder
+
+        storage = dataclasses.replace(settings.storage, compressed=compress or settings.storage.compressed)
+        log.info("%s: %s", output, counted(write_htk_folder(output, recordings, pieces, storage), "file"))
+        return
+    if settings.front_end.kind == "waveform":
+        raise HmmkitError(f"{config}: asks for waveforms, not features; write them with --format htk")
+    refuse_to_replace(output, paths)
+    count, frames = save_features(output, pieces)
     log.info("%s: %s, %s", output, counted(count, "recording"), counted(frames, "frame"))

@@ -5,9 +5,9 @@ import click
 from hmmkit.cli import model_options, options
 from hmmkit.cli.command import INPUT, command, refuse_to_replace
 from hmmkit.corpus.lexicon import training_lexicon
-from hmmkit.corpus.lists import read_list
 from hmmkit.fitting.fit import fit
 from hmmkit.formats.configs import load_front_end
+from hmmkit.formats.inputs import open_list
 from hmmkit.formats.model_file import save_model
 from hmmkit.frontend.extraction import extract
 from hmmkit.training.design import Design
@@ -15,6 +15,7 @@ from hmmkit.training.design import Design
 
 @command("fit")
 @click.argument("list_path", metavar="LIST", type=INPUT)
+@options.labels
 @options.config("mfcc")
 @options.settings(Design, states="Emitting states in each word.")
 @click.option("--mixtures", type=click.IntRange(1, 4096), default=4, metavar="N", help="Gaussians in each state.")
@@ -24,7 +25,15 @@ from hmmkit.training.design import Design
 @options.jobs
 @options.output("M.hmm")
 def run(
-    list_path: str, config: str, mixtures: int, skip_bad: bool, seed: int, jobs: int, output: str, **given: Any
+    list_path: str,
+    labels: str | None,
+    config: str,
+    mixtures: int,
+    skip_bad: bool,
+    seed: int,
+    jobs: int,
+    output: str,
+    **given: Any,
 ) -> None:
     """Train a recogniser for the words of LIST.
 
@@ -32,7 +41,7 @@ def run(
     Example:
       hmmkit fit train.tsv -o words.hmm
     """
-    front_end, recordings = load_front_end(config or "mfcc"), read_list(list_path)
+    front_end, recordings = load_front_end(config or "mfcc"), open_list(list_path, labels)
     words = recordings.column("word")
     lexicon = training_lexicon(given["lexicon"], words) if given["lexicon"] else None
     refuse_to_replace(output, recordings.column("path"))

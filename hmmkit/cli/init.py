@@ -26,6 +26,7 @@ _SHAPE = ("states", "states_per_second", "skips", "silence", "lexicon")
     end="Where a path may end: after the last state or, as for multi-branch, in any.",
     silence="Add one silence model, optional before and after every word.",
     mixtures="gmm: Gaussians in each state.",
+    covariance="gmm: each Gaussian's own, or one tied among all; `tied` is a full matrix.",
     candidates="semi-continuous: the likeliest codewords that count for a frame.",
     fixed_codebook="semi-continuous: do not re-estimate the codewords in training.",
     branches="multi-branch: arcs between two states.",

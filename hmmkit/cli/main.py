@@ -25,6 +25,8 @@ COMMANDS = {
     "likelihood": "Measure how well a model fits labelled recordings.",
     "sample": "Draw sequences from a model.",
     "plot": "Draw a table of results or a model's topology.",
+    "import-htk": "Make a model from HTK's files.",
+    "export-htk": "Write a model as HTK's files.",
     "show": "Describe any hmmkit file.",
 }
 

@@ -19,6 +19,7 @@ def rules(new_model: bool) -> options.Decorator:
         show_defaults=new_model,
         variance_floor="Least variance, as a fraction of that of all the data.",
         variance_smoothing="Frames of the average variance that each Gaussian sees beside its own.",
+        covariance_smoothing="Frames of its own diagonal that a full covariance sees beside its own.",
         weight_floor="Least mixture weight.",
         output_floor="Least probability of a codeword.",
         transition_floor="Least probability of an allowed transition.",

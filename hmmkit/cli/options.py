@@ -25,6 +25,9 @@ jobs = click.option(
 seed = click.option(
     "--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed for random choices.  [default: 0]"
 )
+labels = click.option(
+    "--labels", "--mlf", type=INPUT, metavar="MLF", help="Take the list's words from an MLF or a folder of .lab files."
+)
 skip_bad = click.option("--skip-bad", is_flag=True, help="Leave out unreadable recordings instead of failing.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 

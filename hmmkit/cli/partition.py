@@ -5,13 +5,15 @@ import click
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, OUTPUT_FOLDER, command, refuse_to_replace
 from hmmkit.corpus import partition
-from hmmkit.corpus.lists import read_list, write_list
+from hmmkit.corpus.lists import write_list
+from hmmkit.formats.inputs import open_list
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, quoted
 
 
 @command("partition")
 @click.argument("list_path", metavar="LIST", type=INPUT)
+@options.labels
 @click.option("--by", metavar="COLUMN", help="Keep rows with the same value together, as of speaker or take.")
 @click.option("--folds", type=click.IntRange(2), metavar="N", help="Make N folds.  [default: one for each value]")
 @click.option(
@@ -26,6 +28,7 @@ from hmmkit.system.errors import HmmkitError, quoted
 @click.option("-o", "--output", type=OUTPUT_FOLDER, metavar="DIR", required=True, help="Folder to write into.")
 def run(
     list_path: str,
+    labels: str | None,
     by: str | None,
     folds: int | None,
     hold_out: float | None,
@@ -47,7 +50,7 @@ def run(
     options.at_most_one(folds=folds, hold_out=hold_out, test=test)
     if not by and not (folds or hold_out):
         raise click.UsageError("give --by COLUMN, or --folds or --hold-out to divide single recordings")
-    recordings, shuffle = read_list(list_path), None if in_order else seed
+    recordings, shuffle = open_list(list_path, labels), None if in_order else seed
     if hold_out:
         divisions = {output: partition.hold_out(recordings, by, hold_out, shuffle)}
     elif by and test:

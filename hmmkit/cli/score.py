@@ -5,10 +5,9 @@ import click
 
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command
-from hmmkit.corpus.hypotheses import read_hypotheses
 from hmmkit.corpus.table import write_table
-from hmmkit.formats.inputs import open_recordings
-from hmmkit.scoring.report import comparison_report, full_report, summary_row
+from hmmkit.formats.result_files import open_results
+from hmmkit.scoring.report import comparison_report, full_report, hresults_summary, summary_row
 from hmmkit.scoring.results import Comparison, match_answers
 from hmmkit.system.text import display_name
 
@@ -18,12 +17,23 @@ from hmmkit.system.text import display_name
 @click.argument("first_path", metavar="HYP", type=INPUT)
 @click.argument("second_path", metavar="[HYP2]", type=INPUT, required=False)
 @click.option("--by", metavar="COLUMN", multiple=True, help="Also count errors by this column of REF; repeatable.")
+@options.labels
+@click.option(
+    "--hresults", is_flag=True, help="Print HResults' summary lines and, as it does, score only what HYP holds."
+)
 @options.as_json
 @click.option("--tsv", is_flag=True, help="Print the main figures as a header and one row.")
 def run(
-    reference_path: str, first_path: str, second_path: str | None, by: tuple[str, ...], as_json: bool, tsv: bool
+    reference_path: str,
+    first_path: str,
+    second_path: str | None,
+    by: tuple[str, ...],
+    labels: str | None,
+    hresults: bool,
+    as_json: bool,
+    tsv: bool,
 ) -> None:
-    """Score the hypotheses HYP against REF, a list or a feature file.
+    """Score the hypotheses HYP against REF, a list or a feature file. Either may be an MLF.
 
     With HYP2, also test whether the two systems differ by more than chance.
 
@@ -32,14 +42,20 @@ def run(
       hmmkit score test.tsv test.hyp
       hmmkit score test.tsv lpcc.hyp mfcc.hyp --json
     """
-    options.at_most_one(json=as_json, tsv=tsv)
-    reference = open_recordings(reference_path)
+    options.at_most_one(json=as_json, tsv=tsv, hresults=hresults)
+    paths = [first_path, *([second_path] if second_path else [])]
+    reference, systems = open_results(reference_path, labels, paths)
+    if hresults:
+        reference = reference.select(row for row, id_ in enumerate(reference.ids) if id_ in systems[0]) or reference
     for column in ("word", *by):
         reference.column(column)
     columns = list(dict.fromkeys(["word", "speaker", *map(str.lower, by)]))
-    paths = [first_path, *([second_path] if second_path else [])]
-    first, *others = (match_answers(reference, read_hypotheses(path), display_name(path)) for path in paths)
-    if tsv:
+    first, *others = (
+        match_answers(reference, own, display_name(path)) for own, path in zip(systems, paths, strict=True)
+    )
+    if hresults:
+        click.echo(hresults_summary(first))
+    elif tsv:
         row = summary_row(first, *others)
         write_table("-", list(row), [list(row.values())])
     elif as_json:

@@ -3,7 +3,8 @@ import click
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.corpus import partition
-from hmmkit.corpus.lists import read_list, write_list
+from hmmkit.corpus.lists import write_list
+from hmmkit.formats.inputs import open_list
 from hmmkit.system.errors import HmmkitError
 
 Conditions = tuple[tuple[str, str], ...]
@@ -11,6 +12,7 @@ Conditions = tuple[tuple[str, str], ...]
 
 @command("select")
 @click.argument("list_path", metavar="LIST", type=INPUT)
+@options.labels
 @click.option("--keep", nargs=2, multiple=True, metavar="COLUMN VALUE", help="Keep the rows with this value.")
 @click.option("--drop", nargs=2, multiple=True, metavar="COLUMN VALUE", help="Drop the rows with this value.")
 @click.option(
@@ -21,7 +23,14 @@ Conditions = tuple[tuple[str, str], ...]
     help="Then keep the rows with the column's first N values, in natural order.",
 )
 @options.output("LIST2", required=False)
-def run(list_path: str, keep: Conditions, drop: Conditions, first: tuple[tuple[str, int], ...], output: str) -> None:
+def run(
+    list_path: str,
+    labels: str | None,
+    keep: Conditions,
+    drop: Conditions,
+    first: tuple[tuple[str, int], ...],
+    output: str,
+) -> None:
     """Write some of the rows of LIST, with their ids and with paths that still hold.
 
     Every option may be repeated. A row must have one of the kept values in each column that has any.
@@ -30,7 +39,7 @@ def run(list_path: str, keep: Conditions, drop: Conditions, first: tuple[tuple[s
     Example:
       hmmkit select all.tsv --keep word yes --keep word no --first take 3 -o small.tsv
     """
-    recordings = read_list(list_path)
+    recordings = open_list(list_path, labels)
     rows = set(range(len(recordings)))
     for column in dict(keep):
         rows &= set(partition.rows_with(recordings, column, [value for name, value in keep if name == column]))

@@ -15,16 +15,21 @@ AUDIO_SUFFIXES = frozenset(
     | {".nist", ".oga", ".ogg", ".opus", ".pcm", ".raw", ".snd", ".sph", ".w64", ".wav", ".wave", ".webm"}
     | {".wma", ".wv1", ".wv2"}
 )
+HTK_SUFFIXES = frozenset({".htk", ".mfc", ".mfcc", ".plp", ".fea"})
 
 
 def recordings_in(folder: str, suffixes: frozenset[str] = AUDIO_SUFFIXES) -> list[str]:
-    """The files with one of `suffixes` at any depth, relative to `folder`. Hidden ones are left out."""
+    """The files with one of `suffixes` at any depth, relative to `folder`.
+
+    Hidden ones are left out, and so is all else if there is audio.
+    """
     if not os.path.isdir(folder):
         cause = "is a file, not a folder" if os.path.exists(folder) else "no such folder"
         raise HmmkitError(f"{folder}: {cause}; name the folder that holds the recordings")
     found = [path for path in _walk(folder, "", ()) if os.path.splitext(path)[1].lower() in suffixes]
     if not found:
         raise HmmkitError(f"{folder}: holds no recordings; looked for {quoted(sorted(suffixes))}")
+    found = [path for path in found if os.path.splitext(path)[1].lower() in AUDIO_SUFFIXES] or found
     for path in found:
         if not path.isprintable() and re.search("[\t\r\n\ud800-\udfff]", path):
             raise HmmkitError(f"{folder}: the name {path!a} is not UTF-8 or holds a tab or line break; rename it")
@@ -69,7 +74,7 @@ def list_folder(folder: str, pattern: str) -> RecordingList:
     if re.fullmatch(r"\.[A-Za-z][A-Za-z0-9]*", suffix):
         paths = recordings_in(folder, frozenset([suffix.lower()]))
     else:
-        stem, paths = pattern.removesuffix(".*"), recordings_in(folder)
+        stem, paths = pattern.removesuffix(".*"), recordings_in(folder, AUDIO_SUFFIXES | HTK_SUFFIXES | {".npy"})
     expression = compile_pattern(stem)
     matches = {path: expression.search(os.path.splitext(path)[0]) for path in paths}
     fitting = {path: match for path, match in matches.items() if match}

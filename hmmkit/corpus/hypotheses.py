@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from hmmkit.corpus.table import Table, read_table, write_table
-from hmmkit.system.errors import HmmkitError, about
-from hmmkit.system.text import canonical, display_name
+from hmmkit.corpus.table import parse_table, write_table
+from hmmkit.system.errors import HmmkitError
+from hmmkit.system.text import canonical
 from hmmkit.system.yaml_text import as_integer
 
 
@@ -33,13 +33,8 @@ def write_hypotheses(path: str | Path, answers: Answers, ranked: bool) -> None:
     write_table(path, ["id", "word", "score", *(["rank"] if ranked else [])], rows())
 
 
-def read_hypotheses(path: str | Path) -> Answers:
-    table = read_table(path, ["id", "word"])
-    with about(display_name(path)):
-        return _answers_in(table)
-
-
-def _answers_in(table: Table) -> Answers:
+def parse_hypotheses(text: str) -> Answers:
+    table = parse_table(text, ["id", "word"])
     blank = [""] * len(table)
     cells = (table.columns.get(name, blank) for name in ("id", "word", "score", "rank"))
     found: dict[str, dict[int, Hypothesis]] = {}

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hmmkit.corpus.table import Table, column_of, read_table, write_table
+from hmmkit.corpus.table import Table, column_of, write_table
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, about, counted, itemised, quoted
-from hmmkit.system.text import canonical, display_name
+from hmmkit.system.text import canonical
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,6 @@ class RecordingList:
         """The start and end of each recording within its file, in seconds; the end may be infinite."""
         pairs = zip(self.optional("start"), self.optional("end"), strict=True)
         return [(float(start or 0), float(end or "inf")) for start, end in pairs]
-
-
-def read_list(path: str | Path) -> RecordingList:
-    table = read_table(path, ["path"])
-    with about(display_name(path)):
-        return list_from_table(table, os.path.dirname(path), display_name(path))
 
 
 def list_from_table(table: Table, folder: str, name: str) -> RecordingList:

@@ -67,6 +67,13 @@ def parse_table(text: str, required: Sequence[str]) -> Table:
     return Table({names[place]: [row[place] for row in rows] for place in named}, numbers, separator)
 
 
+def has_header(text: str, required: Sequence[str]) -> bool:
+    try:
+        return bool(_find_header(text.split("\n", _TITLE_LINES), required))
+    except HmmkitError:
+        return False
+
+
 def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
     for start, line in enumerate(lines[:_TITLE_LINES]):
         for separator in sorted(_SEPARATORS, key=lambda mark: mark not in line):

@@ -22,6 +22,8 @@ class AlignedBatch:
     alignment: Alignment
     frame_scores: F64
     """(frames,) each frame's log-likelihood and the log weights of the arcs that go with it."""
+    skips: list[tuple[int, int, float]]
+    """The frame, the unit and the log weight wherever a unit is passed without a frame, as HTK's tee models are."""
 
     @property
     def fitting(self) -> I64:
@@ -40,7 +42,14 @@ def align(model: Model, examples: Examples, jobs: int) -> Iterator[AlignedBatch]
         firsts = np.searchsorted(alignment.recordings, np.repeat(np.arange(len(item.rows)), np.diff(paths.offsets)))
         frames = np.maximum(np.cumsum(labels != NULL) - 1, firsts)
         weights = np.bincount(frames, graph.weights[paths.arcs], len(emitted))[: len(emitted)]
-        return AlignedBatch(item.rows, paths.scores, alignment, np.add(emitted, weights, dtype=np.float64))
+        origins, units = item.network.origins[paths.arcs], model.units
+        owners = np.searchsorted(units.arc_offsets, origins, "right") - 1
+        spans = units.joined.targets[origins] - units.joined.sources[origins]
+        tees = (origins >= 0) & (labels == NULL) & (spans == np.diff(units.state_offsets)[owners] - 1)
+        skips = list(
+            zip(frames[tees].tolist(), owners[tees].tolist(), graph.weights[paths.arcs[tees]].tolist(), strict=True)
+        )
+        return AlignedBatch(item.rows, paths.scores, alignment, np.add(emitted, weights, dtype=np.float64), skips)
 
     for shard in examples.map(lambda shard: [align_batch(item) for item in shard], jobs):
         yield from shard

@@ -1,10 +1,14 @@
 """Alignments as labelled stretches of time."""
 
+import dataclasses
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from hmmkit.corpus.hypotheses import Answers
+from hmmkit.corpus.lists import RecordingList
 from hmmkit.corpus.segments import Segment, Tiers
 from hmmkit.decoding.aligner import AlignedBatch, align
 from hmmkit.decoding.examples import Examples
@@ -17,8 +21,13 @@ from hmmkit.trellis.branches import branch_and_state
 LEVELS = ("word", "phone", "state", "branch")
 
 
-def find_boundaries(model: Model, features: FeatureSet, levels: Sequence[str], jobs: int) -> dict[int, Tiers]:
-    """The segments of each recording that a path fits, by row. Frame n stands for the time from n steps to n + 1."""
+def find_boundaries(
+    model: Model, features: FeatureSet, levels: Sequence[str], jobs: int, as_htk: bool = False
+) -> dict[int, Tiers]:
+    """The segments of each recording that a path fits, by row. Frame n stands for the time from n steps to n + 1.
+
+    `as_htk` numbers states from 2, and gives a phone that takes no frames a segment of no length.
+    """
     found: dict[int, Tiers] = {}
     branches, states = (
         np.concatenate(part) for part in zip(*(branch_and_state(u.graph) for u in model.units), strict=True)
@@ -26,7 +35,7 @@ def find_boundaries(model: Model, features: FeatureSet, levels: Sequence[str], j
     for batch in align(model, Examples(model, features), jobs):
         arcs = batch.alignment.arcs
         for level in levels:
-            for row, segment in _segments(batch, level, branches[arcs], states[arcs], model, features):
+            for row, segment in _segments(batch, level, branches[arcs], states[arcs] + as_htk, model, features, as_htk):
                 found.setdefault(row, {}).setdefault(level, []).append(segment)
     unfit = [id_ for row, id_ in enumerate(features.recordings.ids) if row not in found]
     log.skipped(unfit, "skipped as too short for the model")
@@ -34,7 +43,7 @@ def find_boundaries(model: Model, features: FeatureSet, levels: Sequence[str], j
 
 
 def _segments(
-    batch: AlignedBatch, level: str, branches: Array, states: Array, model: Model, features: FeatureSet
+    batch: AlignedBatch, level: str, branches: Array, states: Array, model: Model, features: FeatureSet, as_htk: bool
 ) -> Iterator[tuple[int, Segment]]:
     path, period = batch.alignment, features.front_end.period
     keys = {
@@ -61,5 +70,26 @@ def _segments(
             "state": f"{unit}[{state}]",
             "branch": f"{unit}({branches[first]})",
         }[level]
-        times = (float(features.onsets[row] + (frame - origins[first]) * period) for frame in (first, end))
-        yield row, Segment(label, next(times), next(times), float(batch.frame_scores[first:end].sum()), in_word)
+        start, stop = (float(features.onsets[row] + (frame - origins[first]) * period) for frame in (first, end))
+        skips = [skip for skip in batch.skips if first <= skip[0] < end] if as_htk and level == "phone" else []
+        score = float(batch.frame_scores[first:end].sum()) - sum(weight for _, _, weight in skips)
+        yield row, Segment(label, start, stop, score, in_word)
+        yield from (
+            (row, Segment(model.units[skipped].name, stop, stop, weight, in_word)) for _, skipped, weight in skips
+        )
+
+
+def word_segments(model: Model, features: FeatureSet, answers: Answers, jobs: int) -> dict[str, list[Segment]]:
+    """For each answer, where its word lies, and its score without that of the silences."""
+    ids, segments = features.recordings.ids, defaultdict(list)
+    for rank in range(max(len(answers[id_]) for id_ in ids)):
+        rows = [row for row, id_ in enumerate(ids) if rank < len(answers[id_])]
+        ranked = [answers[ids[row]][rank] for row in rows]
+        told = RecordingList({"id": [ids[row] for row in rows], "word": [answer.word for answer in ranked]})
+        for row, tiers in find_boundaries(
+            model, dataclasses.replace(features.select(rows), recordings=told), ["word"], jobs
+        ).items():
+            word = next((segment for segment in tiers["word"] if segment.in_word), tiers["word"][0])
+            score = ranked[row].score - sum(segment.score for segment in tiers["word"] if not segment.in_word)
+            segments[told.ids[row]].append(Segment(ranked[row].word, word.start, word.end, score, True))
+    return segments

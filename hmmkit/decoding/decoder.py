@@ -1,7 +1,7 @@
 """Scoring every word of a model against recordings."""
 
 import math
-from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -81,14 +81,10 @@ class Decoder:
             for row in ranked
         ]
 
-    def decode(self, pieces: Iterable[FeatureSet], count: int, jobs: int) -> Answers:
-        """The best `count` words for every recording of each feature set."""
-        answers: Answers = {}
-        budget = max(_CELLS_AT_ONCE // max(len(self.network.densities), len(self.words) // 10), 1)
-        for features in pieces:
-            runs = runs_of(features.lengths, budget)
-            batches = (features.batch(run) for run in runs)
-            results = ordered_map(lambda batch: self.best(batch, count), batches, jobs)
-            for run, found in zip(runs, log.progress(results, len(runs), "decoding"), strict=True):
-                answers.update(zip(features.recordings.ids[run], found, strict=True))
-        return answers
+    def decode(self, features: FeatureSet, count: int, jobs: int) -> Answers:
+        """The best `count` words for every recording."""
+        width = max(len(self.network.densities), len(self.words) // 10)
+        runs = runs_of(features.lengths, max(_CELLS_AT_ONCE // width, 1))
+        results = ordered_map(lambda run: self.best(features.batch(run), count), runs, jobs)
+        found = chain.from_iterable(log.progress(results, len(runs), "decoding"))
+        return dict(zip(features.recordings.ids, found, strict=True))

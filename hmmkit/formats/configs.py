@@ -4,9 +4,12 @@ import os
 from pathlib import Path
 
 from hmmkit.formats import container
+from hmmkit.formats.htk.config import HtkConfig, is_htk_config, parse_htk_config
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.system import limits
 from hmmkit.system.errors import HmmkitError, about, suggestion
-from hmmkit.system.yaml_text import read_yaml
+from hmmkit.system.text import read_text
+from hmmkit.system.yaml_text import parse_yaml
 
 
 def named_configs() -> dict[str, Path]:
@@ -17,9 +20,14 @@ def named_configs() -> dict[str, Path]:
 
 
 def load_front_end(config: str) -> FrontEnd:
-    """The settings in a YAML file, in a named config, or in a model, codebook or feature file."""
+    return load_config(config).front_end
+
+
+def load_config(config: str) -> HtkConfig:
+    """The settings in a YAML or HTK file, in a named config, or in a model, codebook or feature file."""
     if kind := container.kind_of(config):
-        return container.load(config, kind, lambda stored: FrontEnd.from_mapping(stored.content["front_end"]))
+        stored = container.load(config, kind, lambda stored: FrontEnd.from_mapping(stored.content["front_end"]))
+        return HtkConfig(stored)
     named = named_configs()
     if os.path.exists(config) and not os.path.isdir(config):
         path = Path(config)
@@ -27,10 +35,12 @@ def load_front_end(config: str) -> FrontEnd:
         path = named[name]
     else:
         raise HmmkitError(f"{config}: is neither a file nor a named config; {suggestion(config, named)}")
-    settings = read_yaml(path)
-    if "units" in settings:
-        from hmmkit.formats.yaml_model import read_yaml_model
-
-        return read_yaml_model(path).front_end
+    text = read_text(path, limits.YAML_BYTES)
     with about(config):
-        return FrontEnd.from_mapping(settings)
+        if is_htk_config(text):
+            return parse_htk_config(text, os.path.dirname(config))
+        if "units" not in (settings := parse_yaml(text)):
+            return HtkConfig(FrontEnd.from_mapping(settings))
+    from hmmkit.formats.yaml_model import read_yaml_model
+
+    return HtkConfig(read_yaml_model(path).front_end)

@@ -4,31 +4,62 @@ import os
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from hmmkit.corpus.folders import AUDIO_SUFFIXES, recordings_in
-from hmmkit.corpus.lists import RecordingList, list_of_files, read_list
-from hmmkit.formats.configs import load_front_end
+from hmmkit.corpus.folders import AUDIO_SUFFIXES, HTK_SUFFIXES, recordings_in
+from hmmkit.corpus.lists import RecordingList, list_from_table, list_of_files
+from hmmkit.corpus.table import has_header, parse_table
+from hmmkit.formats.configs import load_config
 from hmmkit.formats.container import kind_of
 from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.htk import script
+from hmmkit.formats.htk.config import HtkConfig
+from hmmkit.formats.kaldi import is_kaldi_folder, read_kaldi_folder
 from hmmkit.formats.model_file import load_codebook
 from hmmkit.frontend.extraction import extract
 from hmmkit.frontend.features import FeatureSet
-from hmmkit.frontend.sequences import SUFFIXES, guess_front_end
+from hmmkit.frontend.sequences import SUFFIXES
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.sources import guess_front_end
 from hmmkit.models.codebook import Codebook
 from hmmkit.models.model import Model
-from hmmkit.system.text import is_text_file
+from hmmkit.system.errors import HmmkitError, about
+from hmmkit.system.text import display_name, is_text_file, read_text
 
 
-def open_recordings(path: str) -> RecordingList:
+def open_list(path: str, labels: str | None = None) -> RecordingList:
+    """A list of hmmkit's, an HTK script or a Kaldi data folder, with its words from `labels` if that is given."""
+    folder = os.path.dirname(path) or "." if os.path.basename(path) == "wav.scp" else path
+    if is_kaldi_folder(folder) and (folder == path or os.path.exists(os.path.join(folder, "text"))):
+        recordings = read_kaldi_folder(folder)
+    elif os.path.isdir(path):
+        raise HmmkitError(f"{path}: is a folder, not a list; make a list of it with hmmkit prepare")
+    else:
+        text, name = read_text(path), display_name(path)
+        with about(name):
+            if is_script := not has_header(text, ["path"]) and (
+                path.lower().endswith(".scp") or script.is_script(text)
+            ):
+                recordings = script.parse_script(text, name)
+            else:
+                recordings = list_from_table(parse_table(text, ["path"]), os.path.dirname(path), name)
+        if is_script and not labels:
+            return script.labelled(recordings, None)
+    return script.labelled(recordings, labels) if labels else recordings
+
+
+def open_recordings(path: str, labels: str | None = None) -> RecordingList:
     """The rows of a list, or those that a feature file was made from."""
-    return load_features(path).recordings if kind_of(path) else read_list(path)
+    return load_features(path).recordings if kind_of(path) else open_list(path, labels)
 
 
-def open_features(path: str, model: Model, model_name: str, jobs: int, skip_bad: bool = False) -> FeatureSet:
-    """Labelled features for `model`, from a feature file or from the audio of a list."""
+def open_features(
+    path: str, model: Model, model_name: str, jobs: int, skip_bad: bool = False, labels: str | None = None
+) -> FeatureSet:
+    """Labelled features for `model`, from a feature file or from the files of a list."""
     if kind_of(path):
+        if labels:
+            raise HmmkitError(f"{path}: a feature file carries its own words; give --labels to extract instead")
         return load_features(path).matched(model.front_end, model_name)
-    recordings = read_list(path)
+    recordings = open_list(path, labels)
     model.check_words(recordings)
     return extract(recordings, model.front_end, jobs, skip_bad)
 
@@ -41,21 +72,20 @@ def open_codebook(path: str | None, features: FeatureSet) -> Codebook | None:
     return codebook
 
 
-def open_front_end(config: str | None, recordings: RecordingList, default: str) -> FrontEnd:
+def open_config(config: str | None, recordings: RecordingList, default: str) -> HtkConfig:
     """The settings in `config` or, without one, those that suit the files of the list."""
-    return (
-        load_front_end(config) if config else guess_front_end(recordings.column("path")[0]) or load_front_end(default)
-    )
+    guess = None if config else guess_front_end(recordings.column("path")[0])
+    return HtkConfig(guess) if guess else load_config(config or default)
 
 
 def open_inputs(paths: Sequence[str], front_end: FrontEnd) -> Iterator[FeatureSet | RecordingList]:
     """Feature files, lists, audio files and folders of audio. A run of audio files makes one list."""
-    suffixes = AUDIO_SUFFIXES if front_end.takes_audio else SUFFIXES
+    suffixes = HTK_SUFFIXES | (AUDIO_SUFFIXES if front_end.takes_audio or front_end.kind == "htk" else SUFFIXES)
     for is_audio, run in groupby(paths, lambda path: _is_recording(path, suffixes)):
         if is_audio:
             yield list_of_files([file for path in run for file in _files_at(path, suffixes)])
         else:
-            yield from (load_features(path) if kind_of(path) else read_list(path) for path in run)
+            yield from (load_features(path) if kind_of(path) else open_list(path) for path in run)
 
 
 def _files_at(path: str, suffixes: frozenset[str]) -> list[str]:
@@ -64,7 +94,7 @@ def _files_at(path: str, suffixes: frozenset[str]) -> list[str]:
 
 def _is_recording(path: str, suffixes: frozenset[str]) -> bool:
     if os.path.isdir(path):
-        return True
+        return not is_kaldi_folder(path)
     if path == "-" or kind_of(path):
         return False
     # Text or nothing under such a name is a broken recording, and should be reported as one.

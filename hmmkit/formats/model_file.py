@@ -11,6 +11,7 @@ from hmmkit.formats import container
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.codebook import Codebook
 from hmmkit.models.densities.discrete import Discrete
+from hmmkit.models.densities.full_gaussian import FullGaussianMixtures
 from hmmkit.models.densities.gaussian import GaussianMixtures
 from hmmkit.models.densities.semi_continuous import SemiContinuous
 from hmmkit.models.duration_penalty import DurationPenalty
@@ -23,6 +24,7 @@ from hmmkit.trellis.graph import Graph
 
 _PARTS: dict[str, type] = {
     "gaussian": GaussianMixtures,
+    "full-gaussian": FullGaussianMixtures,
     "discrete": Discrete,
     "semi-continuous": SemiContinuous,
     "codebook": Codebook,
@@ -64,7 +66,7 @@ def _stored_model(model: Model) -> dict[str, Any]:
         "front_end": model.front_end.to_mapping(),
         "rules": model.rules.to_mapping(),
         "densities": _stored_part(model.densities),
-        "units": [{"name": unit.name, "state_names": unit.state_names} for unit in model.units],
+        "units": [{"name": unit.name, "state_names": unit.state_names, "tie": unit.tie} for unit in model.units],
         "graphs": _stored_graphs([*(unit.graph for unit in model.units), model.before, model.after]),
         "lexicon": list(model.lexicon.items()),
         "duration_penalty": _stored_part(model.duration_penalty),

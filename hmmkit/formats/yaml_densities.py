@@ -66,9 +66,7 @@ def parse_discrete(outputs: Sequence[tuple[str, Any]], symbols: Sequence[str], c
 
 def _codebook(codewords: Any) -> Codebook:
     first = _vector(codewords[0], "a codeword")
-    means = np.array([[_vector(codeword, "a codeword", len(first)) for codeword in codewords]])
-    spread = means.var(axis=1, keepdims=True) / len(codewords) + 1e-9
-    return Codebook([], means, np.broadcast_to(spread, means.shape), spread.sum(axis=(1, 2)), np.ones(len(first)))
+    return Codebook.of_codewords(np.array([_vector(codeword, "a codeword", len(first)) for codeword in codewords]))
 
 
 def parse_gaussians(outputs: Sequence[tuple[str, Any]], spread: Any) -> GaussianMixtures:

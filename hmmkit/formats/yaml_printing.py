@@ -46,6 +46,8 @@ def _check_expressible(model: Model) -> None:
     plain = list(margin(*model.fillers[:1]).arcs())
     obstacles = {
         "a network other than one optional silence": not plain == list(model.before.arcs()) == list(model.after.arcs()),
+        "tied transitions or Gaussians": any(u.tie is not None for u in model.units)
+        or getattr(model.densities, "ties", None) is not None,
         "a duration post-processor": model.duration_penalty,
         "pronunciation probabilities": any(way.weight for ways in model.lexicon.values() for way in ways),
     }

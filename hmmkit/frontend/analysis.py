@@ -35,10 +35,13 @@ def analyse(signals: Sequence[F32], settings: FrontEnd) -> Analysis:
     A signal that is shorter than a window, or that never moves, gives no frames. Where the settings have
     no rate, the signals are static vectors already.
     """
-    if settings.sample_rate:
+    if settings.sample_rate and settings.kind != "waveform":
         statics, levels, lengths = _static_vectors(signals, settings, settings.sample_rate)
     else:
-        statics, lengths = np.concatenate(signals, dtype=np.float64), np.array([len(own) for own in signals])
+        statics, lengths = (
+            np.concatenate(signals, dtype=np.float64).reshape(-1, settings.coefficients),
+            np.array([len(own) for own in signals]),
+        )
         levels = np.zeros(len(statics))
     first = np.zeros_like(lengths)
     if settings.endpoint:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hmmkit.frontend.htk_files import HEADER_BYTES as HTK_HEADER_BYTES
+from hmmkit.frontend.htk_files import check_size, parse_htk_header, rate_of
 from hmmkit.frontend.wav import HEADER_BYTES, WavHeader, parse_wav_header
 from hmmkit.system import limits
 from hmmkit.system.arrays import F32, Array
@@ -19,6 +21,10 @@ from hmmkit.system.text import explain_unreadable
 FULL_SCALE = 32768
 Span = tuple[float, float]
 WHOLE: Span = (0, math.inf)
+
+
+class NotAudioError(HmmkitError):
+    """The file holds features."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,14 @@ def read_audio(path: str, span: Span = WHOLE) -> Audio:
     """One channel of the stretch `span`, in seconds, of a file. Errors do not repeat the path."""
     with _opened(path) as file:
         if file.wav and file.wav.is_16_bit_pcm:
-            channels, rate = _read_plain_wav(file, file.wav, span)
+            channels, rate = _read_shorts(
+                file, span, file.wav.rate, file.wav.channels, "<", file.wav.data_offset, file.wav.data_bytes
+            )
+        elif htk := parse_htk_header(file.head, file.size):
+            if htk.kind.base != "WAVEFORM":
+                raise NotAudioError(f"holds HTK's {htk.kind} parameters, not audio")
+            check_size(htk, file.size)
+            channels, rate = _read_shorts(file, span, rate_of(htk.period), 1, htk.byte_order, HTK_HEADER_BYTES, None)
         else:
             channels, rate = _read_with_libsndfile(file, span)
     warning = ""
@@ -131,12 +144,13 @@ def _stretch(span: Span, rate: int, length: int, channels: int) -> tuple[int, in
     return first, end - first
 
 
-def _read_plain_wav(file: _File, wav: WavHeader, span: Span) -> tuple[Array, int]:
-    block = 2 * wav.channels
-    length = min(wav.data_bytes or file.size, file.size - wav.data_offset) // block
-    first, count = _stretch(span, wav.rate, length, wav.channels)
-    data = os.pread(file.descriptor, count * block, wav.data_offset + first * block)
-    return np.frombuffer(data, "<i2").reshape(-1, wav.channels), wav.rate
+def _read_shorts(
+    file: _File, span: Span, rate: int, channels: int, order: str, offset: int, size: int | None
+) -> tuple[Array, int]:
+    block = 2 * channels
+    first, count = _stretch(span, rate, min(size or file.size, file.size - offset) // block, channels)
+    data = os.pread(file.descriptor, count * block, offset + first * block)
+    return np.frombuffer(data, f"{order}i2").reshape(-1, channels), rate
 
 
 def _read_with_libsndfile(file: _File, span: Span) -> tuple[Array, int]:

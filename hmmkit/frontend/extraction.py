@@ -12,7 +12,7 @@ from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.sources import read_source, settled
 from hmmkit.system import log
-from hmmkit.system.arrays import offsets_of
+from hmmkit.system.arrays import F32, offsets_of
 from hmmkit.system.errors import HmmkitError, counted, itemised, quoted
 from hmmkit.system.parallel import ordered_map
 
@@ -32,15 +32,16 @@ class _Piece:
 
 
 def extract(recordings: RecordingList, front_end: FrontEnd, jobs: int, skip_bad: bool = False) -> FeatureSet:
-    """The features of a list, in memory."""
-    return concatenate(list(extract_in_pieces(recordings, front_end, jobs, skip_bad)))
+    """The features of a list, in memory, with whatever the settings leave open settled by the data."""
+    return concatenate(
+        list(extract_in_pieces(recordings, settled(front_end, recordings.column("path")), jobs, skip_bad))
+    )
 
 
 def extract_in_pieces(
-    recordings: RecordingList, front_end: FrontEnd, jobs: int, skip_bad: bool = False
+    recordings: RecordingList, settings: FrontEnd, jobs: int, skip_bad: bool = False
 ) -> Iterator[FeatureSet]:
     """The features of one run of the list after another. Any error about the recordings comes at the end."""
-    settings = settled(front_end, recordings.column("path"))
     paths, spans = recordings.column("path"), recordings.spans()
 
     def work(rows: range) -> _Piece:
@@ -72,13 +73,18 @@ def extract_in_pieces(
 def _read_and_analyse(
     rows: range, paths: Sequence[str], spans: Sequence[tuple[float, float]], settings: FrontEnd
 ) -> _Piece:
-    piece, signals, held = _Piece(), [], 0
+    piece, signals, held, analysis = _Piece(), list[F32](), 0, settings
     for row in rows:
         try:
             source = read_source(paths[row], spans[row], settings)
         except HmmkitError as error:
             piece.errors[row] = f"{_shown(paths[row])}: {error}"
             continue
+        # Long recordings must not pile up in memory.
+        if signals and (held > 1 << 22 or (source.analysis is not analysis and source.analysis != analysis)):
+            piece.analyses.append(analyse(signals, analysis))
+            signals, held = [], 0
+        analysis = source.analysis
         piece.rows.append(row)
         piece.onsets.append(spans[row][0] + source.onset)
         signals.append(source.data)
@@ -87,11 +93,8 @@ def _read_and_analyse(
         if source.narrow:
             piece.narrow.append(row)
         held += source.data.size
-        if held > 1 << 22:  # Long recordings must not pile up in memory.
-            piece.analyses.append(analyse(signals, settings))
-            signals, held = [], 0
     if signals:
-        piece.analyses.append(analyse(signals, settings))
+        piece.analyses.append(analyse(signals, analysis))
     return piece
 
 

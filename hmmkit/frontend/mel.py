@@ -11,6 +11,11 @@ def to_mel(hertz: Array | float) -> F64:
     return np.asarray(1127 * np.log1p(np.asarray(hertz) / 700))
 
 
+def centres(filters: int, low_hz: float, high_hz: float) -> F64:
+    """The frequencies at which the filters peak."""
+    return np.asarray(700 * np.expm1(np.linspace(to_mel(low_hz), to_mel(high_hz), filters + 2)[1:-1] / 1127))
+
+
 def fft_size(window: int) -> int:
     """The smallest power of two that holds a window."""
     return 1 << (window - 1).bit_length()

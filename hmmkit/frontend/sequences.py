@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hmmkit.frontend.htk_files import parse_htk_header, read_htk_values
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.system import limits
 from hmmkit.system.arrays import F32, Array
@@ -25,6 +26,10 @@ def _read(path: str) -> Array | list[tuple[int, list[str]]]:
         data = read_bytes(path, limits.TEXT_BYTES)
     except HmmkitError as error:
         raise HmmkitError(str(error).removeprefix(f"{path}: ")) from error
+    if b"\0" in data[:12] and (header := parse_htk_header(data, len(data))):
+        if header.kind.base != "DISCRETE":
+            raise HmmkitError(f"holds HTK's {header.kind}, not symbols; quantise it with HCopy, or import the VQTABLE")
+        return read_htk_values(path, header)
     if data.startswith(b"\x93NUMPY"):
         return _parse_npy(data)
     lines = [(n, line.strip()) for n, line in enumerate(decode_text(data).split("\n"), 1) if line.strip(" \t,;")]
@@ -79,7 +84,9 @@ def read_vectors(path: str) -> F32:
 
 
 def checked_vectors(vectors: Array) -> F32:
-    if not (np.abs(vectors) < 1e12).all():
+    with np.errstate(invalid="ignore"):
+        finite = (np.abs(vectors) < 1e12).all()
+    if not finite:
         raise HmmkitError("holds values that are NaN, infinite or beyond 1e12; mend whatever wrote it")
     return vectors.astype(np.float32)
 

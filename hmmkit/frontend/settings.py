@@ -5,13 +5,26 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+from hmmkit.frontend.htk_kinds import ParameterKind
 from hmmkit.system import limits
 from hmmkit.system.errors import HmmkitError, quoted
 from hmmkit.system.settings import Settings, between, one_of
 
-LPC_KINDS = ("lpcc",)
-MEL_KINDS = ("mfcc", "log-mel")
+LPC_KINDS = ("lpcc", "lpc", "reflection")
+MEL_KINDS = ("mfcc", "log-mel", "plp")
+CEPSTRAL_KINDS = ("mfcc", "lpcc", "plp")
+HTK_BASES = {
+    "mfcc": "MFCC",
+    "lpcc": "LPCEPSTRA",
+    "log-mel": "FBANK",
+    "plp": "PLP",
+    "lpc": "LPC",
+    "reflection": "LPREFC",
+}
+_BEYOND_HCOPY = {"trim_zeros", "decimation", "endpoint", "energy_weight", "delta_weight", "delta_energy_weight"}
+_BEYOND_HCOPY |= {"acceleration_weight", "acceleration_energy_weight"}
 _SETTINGS_OF = {
+    "htk": {"kind", "htk_kind", "htk_period_ms", "columns", "delta_window", "acceleration_window"},
     "symbols": {"kind", "alphabet", "step_ms"},
     "vectors": {"kind", "columns", "step_ms", "normalise_mean", "decimation"}
     | {"deltas", "delta_window", "delta_weight", "accelerations", "acceleration_window", "acceleration_weight"},
@@ -23,11 +36,14 @@ _SETTINGS_OF = {
 class FrontEnd(Settings):
     """How audio becomes vectors. The defaults are HTK's where it has one and it is sensible."""
 
-    kind: str = one_of("mfcc", "lpcc", "log-mel", "vectors", "symbols")
+    kind: str = one_of(*HTK_BASES, "waveform", *_SETTINGS_OF)
     columns: int | None = between(None, 1, limits.DIMENSIONS)
     """The values in each of the user's own vectors."""
     alphabet: str | None = None
     """The user's own symbols, with spaces between."""
+    htk_kind: str | None = None
+    """Of HTK's parameter files, where nothing else is known of how they were made."""
+    htk_period_ms: float | None = between(None, 1e-3, 1e4)
 
     sample_rate: int | None = between(None, 1000, limits.SAMPLE_RATE)
     max_sample_rate: int | None = between(None, 1000, limits.SAMPLE_RATE)
@@ -44,6 +60,7 @@ class FrontEnd(Settings):
     low_hz: float = between(0.0, 0, limits.SAMPLE_RATE / 2)
     high_hz: float | None = between(None, 1, limits.SAMPLE_RATE / 2)
     power: bool = False
+    compression: float = between(0.33, 1e-3, 1)
     cepstra: int = between(12, 1, 256)
     lifter: int = between(22, 0, 1000)
 
@@ -72,6 +89,13 @@ class FrontEnd(Settings):
     endpoint_db: float = between(35.0, 1, 200)
     endpoint_margin_ms: float = between(50.0, 0, 10_000)
 
+    qualifiers: ClassVar[Mapping[str, str]] = {
+        "energy": "E",
+        "c0": "0",
+        "deltas": "D",
+        "accelerations": "A",
+        "normalise_mean": "Z",
+    }
     synonyms: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(["numceps", "num_ceps", "n_mfcc", "numcep", "ceps"], "cepstra"),
         **dict.fromkeys(["numchans", "n_mels", "nfilt", "num_mel_bins", "channels"], "filters"),
@@ -88,15 +112,21 @@ class FrontEnd(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        allowed = _SETTINGS_OF.get(self.kind, set(self.to_mapping()) - {"columns", "alphabet"})
+        allowed = _SETTINGS_OF.get(
+            self.kind, set(self.to_mapping()) - {"columns", "alphabet", "htk_kind", "htk_period_ms"}
+        )
         if idle := [name for name in self.changes() if name not in allowed]:
             raise HmmkitError(f"kind '{self.kind}' has no use for {quoted(idle)}; remove that, or change the kind")
         if len(set(self.symbols)) < len(self.symbols):
             raise HmmkitError("the alphabet has a symbol twice; keep one")
         if self.kind == "mfcc" and self.cepstra >= self.filters:
             raise HmmkitError(f"{self.filters} filters give at most {self.filters - 1} cepstra; raise filters")
-        if self.c0 and self.kind != "mfcc":
-            raise HmmkitError(f"c0 needs kind 'mfcc'; with '{self.kind}', set energy instead")
+        if self.c0 and self.kind not in ("mfcc", "plp"):
+            raise HmmkitError(f"c0 needs kind 'mfcc' or 'plp'; with '{self.kind}', set energy instead")
+        if self.kind == "plp" and self.lpc_order > self.filters:
+            raise HmmkitError(f"{self.filters} filters support no higher lpc_order; raise filters")
+        if self.kind == "htk":
+            ParameterKind.named(self.htk_kind or "")
         if self.accelerations and not self.deltas:
             raise HmmkitError("accelerations are deltas of deltas; set deltas: true as well")
         if not self.static_energy and not (self.deltas and self.energies):
@@ -137,16 +167,34 @@ class FrontEnd(Settings):
     @property
     def period(self) -> float:
         """Seconds from one vector to the next."""
+        if self.kind == "waveform":
+            return 1 / (self.sample_rate or 1)
         if self.sample_rate is None:
-            return self.decimation * self.step_ms / 1000
+            return (self.htk_period_ms or 0) / 1000 or self.decimation * self.step_ms / 1000
         return self.decimation * self.frame_samples(self.sample_rate)[1] / self.sample_rate
+
+    @property
+    def knows_period(self) -> bool:
+        return self.kind != "htk" or self.htk_period_ms is not None
+
+    @property
+    def parameter_kind(self) -> ParameterKind:
+        """What HTK would call these vectors: USER if HCopy cannot make them."""
+        if self.htk_kind:
+            return ParameterKind.named(self.htk_kind)
+        if self.kind not in HTK_BASES or self.window == "hann" or _BEYOND_HCOPY & self.changes().keys():
+            return ParameterKind({"symbols": "DISCRETE", "waveform": "WAVEFORM"}.get(self.kind, "USER"))
+        letters = [letter for name, letter in self.qualifiers.items() if getattr(self, name)]
+        return ParameterKind(HTK_BASES[self.kind], frozenset(letters)).adding("N" * (not self.static_energy))
 
     @property
     def coefficients(self) -> int:
         """The values that describe a frame's spectrum."""
-        if not self.takes_audio:
+        if self.kind not in HTK_BASES:
             return self.columns or 1
-        return self.filters if self.kind == "log-mel" else self.cepstra
+        return (
+            self.cepstra if self.kind in CEPSTRAL_KINDS else self.filters if self.kind == "log-mel" else self.lpc_order
+        )
 
     @property
     def energies(self) -> int:
@@ -159,10 +207,16 @@ class FrontEnd(Settings):
 
     def differences(self, other: "FrontEnd") -> list[str]:
         """The settings that differ, each as 'name: ours against theirs'. An unknown rate matches any."""
+        if "htk" in (self.kind, other.kind):
+            pairs = {"kind": (self.parameter_kind, other.parameter_kind), "size": (self.dimensions, other.dimensions)}
+            found = [f"{name}: {ours} against {theirs}" for name, (ours, theirs) in pairs.items() if ours != theirs]
+            if self.knows_period and other.knows_period and abs(self.period / other.period - 1) > 0.01:
+                found.append(f"period: {self.period:g} s against {other.period:g} s")
+            return found
         if self.kind != other.kind:
             return [f"kind: {self.kind} against {other.kind}"]
         ours, theirs = self.to_mapping(), other.to_mapping()
-        ignored = {"max_sample_rate", "alphabet"} | (
+        ignored = {"max_sample_rate", "alphabet", *["step_ms"] * (self.kind == "symbols")} | (
             {"sample_rate"} if None in (self.sample_rate, other.sample_rate) else set()
         )
         return [f"{k}: {ours[k]} against {theirs[k]}" for k in ours if ours[k] != theirs[k] and k not in ignored]

@@ -1,32 +1,44 @@
 """What a row of a list holds, whichever kind of file it names."""
 
 import dataclasses
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hmmkit.frontend import sequences
-from hmmkit.frontend.audio import WHOLE, Audio, Span, read_audio, sample_rate_of
+from hmmkit.frontend import htk_vectors, sequences
+from hmmkit.frontend.audio import WHOLE, Audio, NotAudioError, Span, read_audio, sample_rate_of
+from hmmkit.frontend.htk_files import HtkHeader, htk_header_of, read_htk_values
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.system.arrays import F32
 from hmmkit.system.errors import HmmkitError, counted
 
 T = TypeVar("T")
 
-_FALLBACK_RATE = 16000
+_READY = FrontEnd(kind="vectors")
 
 
 @dataclass(frozen=True)
 class Source:
     data: F32
-    """(samples,) at the front end's rate, or (frames, values)."""
+    """(samples,) or (frames, values)."""
+    analysis: FrontEnd
+    """What is still to be done to the data."""
     warning: str = ""
     onset: float = 0
     """Seconds that were cut from the start."""
     narrow: bool = False
     """Whether the recording lacks some of the band that the front end looks at."""
+
+
+def guess_front_end(path: str) -> FrontEnd | None:
+    """The settings for a list that starts with `path`, if that is not audio."""
+    header = htk_header_of(path)
+    if header and header.kind.base != "WAVEFORM" and header.file_bytes == os.path.getsize(path):
+        return htk_vectors.front_end_of(header)
+    return sequences.guess_front_end(path)
 
 
 def settled(front_end: FrontEnd, paths: Sequence[str]) -> FrontEnd:
@@ -37,10 +49,14 @@ def settled(front_end: FrontEnd, paths: Sequence[str]) -> FrontEnd:
     if front_end.kind == "vectors" and not front_end.columns:
         widths = (vectors.shape[1] for vectors in _readable(sequences.read_vectors, paths))
         return dataclasses.replace(front_end, columns=next(widths, 1))
-    if not front_end.takes_audio:
-        return front_end
-    rates = Counter(() if front_end.sample_rate else _readable(sample_rate_of, set(paths)))
-    return front_end.at_rate(min(rates, key=lambda rate: (-rates[rate], rate), default=_FALLBACK_RATE))
+    if front_end.kind == "htk" and not (front_end.columns and front_end.htk_period_ms):
+        for vectors, header in _readable(lambda path: _read_parameters(path, WHOLE, front_end), paths):
+            period = front_end.htk_period_ms or header.period / 1e4
+            return dataclasses.replace(front_end, columns=front_end.columns or vectors.shape[1], htk_period_ms=period)
+    if not front_end.takes_audio or front_end.sample_rate:
+        return front_end.at_rate(front_end.sample_rate) if front_end.sample_rate else front_end
+    rates = Counter(_readable(sample_rate_of, set(paths)))
+    return front_end.at_rate(min(rates, key=lambda rate: (-rates[rate], rate))) if rates else front_end
 
 
 def _readable(read: Callable[[str], T], paths: Iterable[str]) -> Iterator[T]:
@@ -49,24 +65,49 @@ def _readable(read: Callable[[str], T], paths: Iterable[str]) -> Iterator[T]:
             yield read(path)
 
 
-def audio_source(audio: Audio, settings: FrontEnd, rate: int) -> Source:
-    first = 0
+def audio_source(audio: Audio, settings: FrontEnd) -> Source:
+    """Settings without a sample rate take the audio's own."""
+    settings = settings if settings.sample_rate else settings.at_rate(audio.rate)
+    first, rate = 0, settings.sample_rate or audio.rate
     if settings.trim_zeros and audio.samples.any():
         first, last = int((audio.samples != 0).argmax()), int((audio.samples[::-1] != 0).argmax())
         audio = dataclasses.replace(audio, samples=audio.samples[first : len(audio.samples) - last])
     narrow = audio.rate < 2 * (settings.high_hz or rate / 2)
-    return Source(audio.resampled(rate), audio.warning, first / audio.rate, narrow)
+    return Source(audio.resampled(rate), settings, audio.warning, first / audio.rate, narrow)
 
 
 def read_source(path: str, span: Span, settings: FrontEnd) -> Source:
-    """The data of one row, under settled settings. Errors do not repeat the path."""
-    if rate := settings.sample_rate:
-        audio = read_audio(path, span)
-        return audio_source(audio, settings, rate)
+    """The data of one row. Errors do not repeat the path."""
+    if settings.takes_audio:
+        with suppress(NotAudioError):
+            return audio_source(read_audio(path, span), settings)
+    if settings.takes_audio or settings.kind == "htk" or (settings.kind == "vectors" and htk_header_of(path)):
+        vectors, header = _read_parameters(path, span, settings)
+        htk_vectors.check_fits(vectors, header, settings)
+        return Source(vectors, dataclasses.replace(_READY, columns=vectors.shape[1]))
     if settings.kind == "symbols":
         frames = sequences.encode_symbols(sequences.read_symbols(path), settings)
     elif (frames := sequences.read_vectors(path)).shape[1] != settings.columns:
         raise HmmkitError(f"has {counted(frames.shape[1], 'value')} in a frame instead of {settings.columns}")
-    if span != WHOLE:
-        frames = frames[slice(*(round(min(edge * 1000 / settings.step_ms, len(frames))) for edge in span))]
-    return Source(frames)
+    return Source(_cut(frames, span, settings.step_ms / 1000), settings)
+
+
+def _read_parameters(path: str, span: Span, settings: FrontEnd) -> tuple[F32, HtkHeader]:
+    header = htk_header_of(path)
+    if not header or header.kind.base == "WAVEFORM":
+        try:
+            read_audio(path, (0, 0.01))
+        except HmmkitError as error:
+            raise HmmkitError(f"an HTK parameter file with a 12-byte header is needed, but it {error}") from error
+        raise HmmkitError(
+            f"is audio, but how to make {settings.htk_kind} is unknown; give import-htk or extract a -c CONFIG"
+        )
+    vectors = _cut(sequences.checked_vectors(read_htk_values(path, header)), span, header.period / 1e7)
+    return htk_vectors.converted(vectors, header.kind.in_memory(), settings), header
+
+
+def _cut(frames: F32, span: Span, period: float) -> F32:
+    first, end = (round(min(edge / period, len(frames))) for edge in span)
+    if first == len(frames) > 0:
+        raise HmmkitError(f"has only {counted(len(frames), 'frame')}, and ends before the start of {span[0]:g} s")
+    return frames[first:end]

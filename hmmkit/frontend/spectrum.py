@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hmmkit.frontend import lpc, mel
-from hmmkit.frontend.settings import LPC_KINDS, FrontEnd
+from hmmkit.frontend.settings import CEPSTRAL_KINDS, LPC_KINDS, FrontEnd
 from hmmkit.system.arrays import F64, Array
 
 _WINDOWS: dict[str, Callable[[int], Array]] = {"hamming": np.hamming, "hann": np.hanning, "rectangular": np.ones}
@@ -31,7 +31,7 @@ def analyse_frames(frames: F64, settings: FrontEnd, rate: int) -> tuple[F64, F64
         energy = np.vecdot(frames, frames)
 
     statics = _by_prediction(frames, settings) if settings.kind in LPC_KINDS else _by_filters(frames, settings, rate)
-    if settings.kind != "log-mel" and settings.lifter:
+    if settings.kind in CEPSTRAL_KINDS and settings.lifter:
         orders = np.arange(1, settings.cepstra + 1)
         statics[:, : settings.cepstra] *= 1 + settings.lifter / 2 * np.sin(np.pi * orders / settings.lifter)
     if settings.energy:
@@ -40,7 +40,9 @@ def analyse_frames(frames: F64, settings: FrontEnd, rate: int) -> tuple[F64, F64
 
 
 def _by_prediction(frames: F64, settings: FrontEnd) -> F64:
-    predictor, _, _ = lpc.levinson_durbin(lpc.autocorrelation(frames, settings.lpc_order))
+    predictor, reflection, _ = lpc.levinson_durbin(lpc.autocorrelation(frames, settings.lpc_order))
+    if settings.kind != "lpcc":
+        return predictor if settings.kind == "lpc" else reflection
     return lpc.predictor_to_cepstra(predictor, settings.cepstra)
 
 
@@ -50,7 +52,23 @@ def _by_filters(frames: F64, settings: FrontEnd, rate: int) -> F64:
     if settings.power:
         spectrum *= spectrum
     bank = mel.filter_bank(settings.filters, size, rate, settings.low_hz, settings.high_hz)
-    log_mel: F64 = np.log(np.maximum(spectrum @ bank, 1))
+    outputs = np.maximum(spectrum @ bank, 1)
+    if settings.kind == "plp":
+        return _perceptual_cepstra(outputs, settings, rate)
+    log_mel: F64 = np.log(outputs)
     if settings.kind == "log-mel":
         return log_mel
     return log_mel @ mel.cosine_transform(settings.filters, settings.cepstra)[:, : settings.cepstra + settings.c0]
+
+
+def _perceptual_cepstra(outputs: F64, settings: FrontEnd, rate: int) -> F64:
+    """Linear prediction of the filters' outputs after equal-loudness weighting and compression (Hermansky's PLP)."""
+    squares = mel.centres(settings.filters, settings.low_hz, settings.high_hz or rate / 2) ** 2
+    loudness = (
+        outputs * (squares / (squares + 1.6e5)) ** 2 * (squares + 1.44e6) / (squares + 9.61e6)
+    ) ** settings.compression
+    # The end filters stand in for 0 Hz and for half the sample rate.
+    correlation = np.fft.irfft(np.pad(loudness, ((0, 0), (1, 1)), "edge"))[:, : settings.lpc_order + 1]
+    predictor, _, residual = lpc.levinson_durbin(correlation)
+    cepstra = lpc.predictor_to_cepstra(predictor, settings.cepstra)
+    return np.column_stack([cepstra, np.log(residual)]) if settings.c0 else cepstra

@@ -25,6 +25,12 @@ class Codebook:
     scales: F64
     """(dimensions,) what each dimension is multiplied by before Euclidean distances are taken."""
 
+    @classmethod
+    def of_codewords(cls, means: F64) -> "Codebook":
+        """One Euclidean book from (codewords, dimensions) alone. The cells' sizes are guessed from their spacing."""
+        guess = means.var(axis=0) / len(means) ** (2 / means.shape[1]) + 1e-9
+        return cls([], means[None], np.tile(guess, (1, len(means), 1)), guess.sum(keepdims=True), np.ones(len(guess)))
+
     @property
     def size(self) -> int:
         return int(self.means.shape[1])

@@ -84,11 +84,20 @@ class Model:
                 _check_graph(unit.graph, len(self.densities))
                 if len(unit.names_of_states()) != unit.graph.states:
                     raise HmmkitError("its states and their names differ in number")
+        if len(shapes := {(u.tie, len(u.graph)) for u in self.units if u.tie is not None}) > len(dict(shapes)):
+            raise HmmkitError("units with tied transitions differ in their arcs")
         for network in (self.before, self.after):
             _check_graph(network, len(self.units))
             check_array(
                 "log weights of units in a network", network.weights * (network.labels != NULL), (len(network),), 0, 0
             )
+            passable = np.array(
+                [not unit.graph.fewest_frames()[-1] for unit in self.units]
+                if network.labels.max() > NULL and (network.sources > network.targets).any()
+                else [False] * len(self.units)
+            )
+            with about("a loop of silences that may take no frames"):
+                _check_graph(network.relabelled(np.where(passable, NULL, 0)), 1)
         if self.duration_penalty:
             check_array(
                 "duration histograms", self.duration_penalty.histograms, (self.units.joined.states, BINS), 1e-30

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.densities.mixtures import Mixtures
 from hmmkit.models.model import Model
 from hmmkit.models.units import Unit, Units
 from hmmkit.system import limits
@@ -13,7 +13,7 @@ _LATE_START = 0.05
 """The initial probability that the states after the first share, before training."""
 
 
-def with_branches(model: Model, mixtures: GaussianMixtures, tied: bool, free_start: bool) -> Model:
+def with_branches(model: Model, mixtures: Mixtures, tied: bool, free_start: bool) -> Model:
     """Turns each component of `mixtures`, the densities of the model's graphs, into a branch.
 
     The branches start from a(i,j,k) = a(i,j) c(j,k), which scores as the mixtures do. Training then frees them:
@@ -47,7 +47,7 @@ def _with_initial_distribution(graph: Graph) -> Graph:
     return Graph.from_arcs(graph.states, [*starts, *(arc for arc in graph.arcs() if arc.source != 0)])
 
 
-def _branched(graph: Graph, mixtures: GaussianMixtures) -> Graph:
+def _branched(graph: Graph, mixtures: Mixtures) -> Graph:
     emitting = graph.labels != NULL
     counts = np.where(emitting, mixtures.sizes[graph.labels], 1)
     old = np.repeat(np.arange(len(graph)), counts)

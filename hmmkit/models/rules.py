@@ -1,5 +1,6 @@
 """The floors and smoothing that every re-estimation of a model obeys."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +17,17 @@ class UpdateRules(Settings):
     """A fraction of each dimension's variance over all the training data."""
     variance_smoothing: float = between(0.0, 0, 1e9)
     """How many frames of the average variance each Gaussian sees beside its own (textbook 8.4.5)."""
+    covariance_smoothing: float = between(100.0, 0, 1e9)
+    """How many frames of its own diagonal a full covariance sees beside its own frames (textbook 8.4.5)."""
     weight_floor: float = between(1e-5, 0, 1)
     output_floor: float = between(1e-4, 0, 1)
     """For the probability of a codeword."""
     transition_floor: float = between(1e-4, 0, 1)
     min_occupancy: float = between(0.5, 0, 1e9)
     """A Gaussian with fewer frames than this is starved."""
+
+
+NO_FLOORS = UpdateRules(**{field.name: 0 for field in dataclasses.fields(UpdateRules)})
 
 
 def floored_probabilities(counts: F64, rows: Ints, floor: float, fallback: F64) -> F64:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hmmkit.models.rules import floored_probabilities
-from hmmkit.system.arrays import F64, I64, Array, log, offsets_of, owners_of
+from hmmkit.system.arrays import F64, I64, Array, log, offsets_of, owners_of, ranges
 from hmmkit.trellis.graph import Graph
 
 
@@ -21,6 +21,8 @@ class Unit:
     """Its labels are densities. No arc enters the entry or leaves the exit, so units can share those states."""
     state_names: Sequence[str] = ()
     """Of the inner states, where a user gave them."""
+    tie: int | None = None
+    """Units with the same number have the same arcs, and train their probabilities together."""
 
     def names_of_states(self) -> list[str]:
         return ["entry", *(self.state_names or map(str, range(1, self.graph.exit))), "exit"]
@@ -63,10 +65,23 @@ class Units:
         shifts = self.state_offsets[owners_of(self.arc_offsets)]
         return Graph.from_arrays(self.state_offsets[-1], sources + shifts, targets + shifts, weights, labels, fixed)
 
+    @cached_property
+    def _leaders(self) -> I64:
+        """For each arc, the first of the arcs that are tied to it."""
+        firsts: dict[int, int] = {}
+        starts = [
+            start if unit.tie is None else firsts.setdefault(unit.tie, start)
+            for unit, start in zip(self, self.arc_offsets.tolist(), strict=False)
+        ]
+        return ranges(np.array(starts), np.diff(self.arc_offsets))
+
     def updated(self, arc_counts: F64, floor: float) -> "Units":
         """Each state's arcs in proportion to their counts: textbook (8.39)."""
         arcs, trained = self.joined, self.joined.trained
-        weights = arcs.weights.copy()
+        weights, arc_counts = (
+            arcs.weights.copy(),
+            np.bincount(self._leaders, arc_counts, len(arcs))[self._leaders].astype(np.float64),
+        )
         old = np.exp(weights[trained])
         weights[trained] = log(floored_probabilities(arc_counts[trained], arcs.sources[trained], floor, old))
         return self.with_arcs(weights=weights)
@@ -81,5 +96,7 @@ class Units:
 
     def parameter_count(self, floor: float) -> int:
         """The trained arcs that are above the floor, less one for each state whose arcs sum to one."""
-        sources = self.joined.sources[self.joined.trained & (np.exp(self.joined.weights) > floor * (1 + 1e-9))]
+        arcs = self.joined
+        own = self._leaders == np.arange(len(arcs))
+        sources = arcs.sources[own & arcs.trained & (np.exp(arcs.weights) > floor * (1 + 1e-9))]
         return len(sources) - len(set(sources.tolist()))

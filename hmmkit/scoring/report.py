@@ -41,6 +41,23 @@ def comparison_report(first: Results, second: Results) -> str:
     return f"{aligned(rows, left=2)}\nMcNemar's test: p = {comparison.p_value:.3g}, so {verdict}"
 
 
+def hresults_summary(results: Results) -> str:
+    """The lines of HResults that scripts parse. No answer is a deletion; there are never insertions."""
+    tally, deleted = results.top(), results.answers.count("")
+    percent, counts = f"{100 * tally.accuracy:.2f}", f"H={tally.correct}, D={deleted}, S={tally.errors - deleted}, I=0"
+    return "\n".join(
+        [
+            "====================== HTK Results Analysis =======================",
+            f"  Ref : {results.reference.name}",
+            f"  Rec : {results.name}",
+            "------------------------ Overall Results --------------------------",
+            f"SENT: %Correct={percent} [H={tally.correct}, S={tally.errors}, N={tally.total}]",
+            f"WORD: %Corr={percent}, Acc={percent} [{counts}, N={tally.total}]",
+            "=" * 67,
+        ]
+    )
+
+
 def summary_row(results: Results, second: Results | None = None) -> dict[str, object]:
     """The figures that a table of experiments needs. Rates are percentages of errors."""
     tally = results.top()

@@ -39,5 +39,6 @@ def suggestion(typed: str, choices: Iterable[str]) -> str:
     from difflib import get_close_matches
 
     known = list(choices)
-    near = get_close_matches(typed.lower(), known, n=1, cutoff=0.6)
-    return f"did you mean '{near[0]}'?" if near else f"choose from {quoted(known, 60)}"
+    folded = {choice.lower(): choice for choice in known}
+    near = get_close_matches(typed.lower(), folded, n=1, cutoff=0.6)
+    return f"did you mean '{folded[near[0]]}'?" if near else f"choose from {quoted(known, 60)}"

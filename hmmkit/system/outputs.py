@@ -12,8 +12,11 @@ from hmmkit.system.errors import HmmkitError
 
 
 @contextmanager
-def atomic_output(path: str | Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only when the block ends well. `-` is standard output."""
+def atomic_output(path: str | Path, durable: bool = True) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only when the block ends well. `-` is standard output.
+
+    If `durable`, it is on the disk by then, and so survives a loss of power.
+    """
     if str(path) == "-":
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
@@ -23,7 +26,7 @@ def atomic_output(path: str | Path) -> Iterator[BinaryIO]:
             with open(path, "wb") as device:
                 yield device
         else:
-            with _replacing(Path(os.path.realpath(path))) as file:
+            with _replacing(Path(os.path.realpath(path)), durable) as file:
                 yield file
     except BrokenPipeError:
         raise
@@ -34,7 +37,7 @@ def atomic_output(path: str | Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def _replacing(target: Path) -> Iterator[BinaryIO]:
+def _replacing(target: Path, durable: bool) -> Iterator[BinaryIO]:
     target.parent.mkdir(parents=True, exist_ok=True)
     # Random, because machines that share a folder also share process numbers.
     draft = target.with_name(f".hmmkit-{os.urandom(8).hex()}.tmp")
@@ -43,7 +46,8 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
         with open(draft, "xb") if nameless is None else open(nameless, "wb") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
             if nameless is not None:
                 # The path is absolute, so the descriptor serves only to select linkat, which follows the link.
                 os.link(f"/proc/self/fd/{nameless}", draft, src_dir_fd=nameless)

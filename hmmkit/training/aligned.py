@@ -116,4 +116,4 @@ def cluster_mixtures(
     prior = rules.variance_smoothing
     variances += (np.average(variances, 0, counts) - variances) * (prior / (counts + prior) * (counts >= 1))[:, None]
     weights = floored_probabilities(counts, owners_of(offsets), rules.weight_floor, counts)
-    return GaussianMixtures(offsets, weights, means, old.floored(variances, rules), old.spread)
+    return GaussianMixtures(offsets, weights, means, np.maximum(variances, old.floor(rules)), old.spread)

@@ -22,6 +22,7 @@ class Design(Settings):
     silence: bool = False
 
     mixtures: int = between(1, 1, limits.COMPONENTS)
+    covariance: str = one_of("diagonal", "full", "tied", "tied-diagonal")
     candidates: int = between(8, 1, limits.CODEWORDS)
     fixed_codebook: bool = False
     branches: int = between(5, 1, limits.COMPONENTS)
@@ -45,6 +46,7 @@ class Design(Settings):
 
 _ONLY_FOR = {
     "mixtures": "gmm",
+    "covariance": "gmm",
     "candidates": "semi-continuous",
     "fixed_codebook": "semi-continuous",
     "branches": "multi-branch",

@@ -11,7 +11,9 @@ from hmmkit.decoding.examples import Examples
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.codebook import Codebook
 from hmmkit.models.densities.discrete import Discrete
+from hmmkit.models.densities.full_gaussian import FullGaussianMixtures
 from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.densities.mixtures import UNTIED, Mixtures
 from hmmkit.models.densities.semi_continuous import SemiContinuous
 from hmmkit.models.model import Model
 from hmmkit.models.multi_branch import with_branches
@@ -66,7 +68,7 @@ def initialise(
     return dataclasses.replace(made, kind=design.kind)
 
 
-def _mixtures(start: Start, components: int) -> GaussianMixtures:
+def _mixtures(start: Start, components: int) -> Mixtures:
     if isinstance(start.model.densities, SemiContinuous):
         return start.model.densities.as_mixtures(components)
     flat = flat_mixtures(start.aligned.features, start.aligned.densities)
@@ -74,7 +76,16 @@ def _mixtures(start: Start, components: int) -> GaussianMixtures:
 
 
 def _gmm(start: Start) -> Model:
-    return start.model.with_units(start.model.units, _mixtures(start, start.design.mixtures))
+    mixtures, covariance = _mixtures(start, start.design.mixtures), start.design.covariance
+    if covariance in ("full", "tied"):
+        limits.check(mixtures.means.size * len(mixtures.spread), limits.PARAMETERS, "parameters", "use fewer Gaussians")
+        matrices = mixtures.diagonals()[:, None] * np.eye(len(mixtures.spread))
+        mixtures = FullGaussianMixtures(mixtures.offsets, mixtures.weights, mixtures.means, matrices, mixtures.spread)
+    if covariance.startswith("tied"):
+        mixtures = dataclasses.replace(mixtures, ties=np.tile([UNTIED, 0], (len(mixtures.means), 1)))
+    if covariance != "diagonal":
+        mixtures = estimate(mixtures, start.aligned, start.model.rules, start.jobs)
+    return start.model.with_units(start.model.units, mixtures)
 
 
 def _multi_branch(start: Start) -> Model:
@@ -110,7 +121,7 @@ def _semi_continuous(start: Start) -> Model:
     codebook, design = discrete.codebook, start.design
     assert codebook, "symbols have been refused"
     means, variances = (array.reshape(-1, len(flat.spread)) for array in (codebook.means, codebook.variances))
-    variances = flat.floored(variances, start.model.rules)
+    variances = np.maximum(variances, flat.floor(start.model.rules))
     codewords = GaussianMixtures(offsets_of([1] * len(means)), np.ones(len(means)), means, variances, flat.spread)
     candidates = min(design.candidates, codebook.size)
     densities = SemiContinuous(discrete.probabilities, discrete.books, codewords, candidates, design.fixed_codebook)

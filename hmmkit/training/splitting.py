@@ -5,14 +5,15 @@ import dataclasses
 from hmmkit.decoding.examples import Examples
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.densities.mixtures import Mixtures
 from hmmkit.models.model import Model
 from hmmkit.system import limits
 from hmmkit.system.errors import HmmkitError
 from hmmkit.training.aligned import align_frames, cluster_mixtures
 
 
-def gaussians_of(model: Model, purpose: str) -> GaussianMixtures:
-    if not isinstance(model.densities, GaussianMixtures):
+def gaussians_of(model: Model, purpose: str) -> Mixtures:
+    if not isinstance(model.densities, Mixtures):
         raise HmmkitError(f"{purpose} needs Gaussian mixtures, but this is a {model.kind} model; use --kind gmm")
     return model.densities
 
@@ -30,7 +31,12 @@ def split_mixtures(model: Model, components: int) -> Model:
 
 def recluster(model: Model, examples: Examples, components: int, seed: int, jobs: int) -> Model:
     """Steps 2 and 3 of Park and Un's segmental k-means: each state's frames are clustered afresh."""
-    old, aligned = gaussians_of(model, "re-clustering"), align_frames(model, examples, jobs)
+    old = gaussians_of(model, "re-clustering")
+    if not isinstance(old, GaussianMixtures) or old.ties is not None:
+        raise HmmkitError(
+            "re-clustering needs untied diagonal Gaussians; use split --mixtures without features, and train"
+        )
+    aligned = align_frames(model, examples, jobs)
     return dataclasses.replace(model, densities=cluster_mixtures(aligned, old, components, model.rules, seed, jobs))
 
 

@@ -44,7 +44,7 @@ class Search(Settings):
     end: str = one_of("last", "any")
     patience: int = between(0, 0, 1000)
     """How many edits in a row may fail to beat the best model."""
-    max_states: int = between(25, 1, 1000)
+    max_states: int = between(20, 1, 1000)
     max_new_arcs: int = between(25, 0, 1e6)
     tolerance: float = between(5e-4, 0, 1e6)
 

@@ -15,7 +15,13 @@ if $quick; then
     training=(--method viterbi --recluster --iterations 2)
 fi
 
-divide . all.tsv --by speaker --hold-out 0.2 --in-order
+# $TEST_SPEAKERS are tested, or else the first fifth of the speakers.
+division=()
+for speaker in ${TEST_SPEAKERS-}; do
+    division+=(--test "$speaker")
+done
+((${#division[@]})) || division=(--hold-out 0.2 --in-order)
+divide . all.tsv --by speaker "${division[@]}"
 step train.feats extract train.tsv -c parallel-branch
 step test.feats extract test.tsv -c parallel-branch
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from hmmkit.corpus.lists import read_list, write_list
+from hmmkit.corpus.lists import write_list
+from hmmkit.formats.inputs import open_list
 from hmmkit.system.errors import HmmkitError
 
 CLEAN = "path\tword\tstart\na/1.wav\tzoom in\t0.5\na/2.wav\t语音é\t\n"
@@ -32,7 +33,7 @@ VARIANTS = {
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_lists_as_people_save_them(variant):
     Path("list.tsv").write_bytes(VARIANTS[variant])
-    assert read_list("list.tsv").columns == {
+    assert open_list("list.tsv").columns == {
         "id": ["a/1.wav", "a/2.wav"],
         "path": [os.path.realpath("a/1.wav"), os.path.realpath("a/2.wav")],
         "word": ["zoom in", "语音é"],
@@ -45,7 +46,7 @@ def test_lists_as_people_save_them(variant):
     [
         ("path\tword\na.wav\tno\nb.wav\tété\n".encode("cp1252"), "line 3: byte 0xe9 .* code page"),
         (b"", "the file is empty"),
-        (b"a.wav\tyes\n", "needs a header row with 'path'"),
+        (b"file\tword\n", "needs a header row with 'path'"),
         (b"path\tword\n", "lists no recordings"),
         (b"path\tword\tWord\n", "'word' twice"),
         (b"path,word\na.wav,yes,please\n", "line 2: has 3 cells"),
@@ -59,12 +60,12 @@ def test_lists_as_people_save_them(variant):
 def test_bad_lists_name_the_line_and_the_cause(content, message):
     Path("list.tsv").write_bytes(content)
     with pytest.raises(HmmkitError, match=rf"^list\.tsv: (.|\n)*{message}"):
-        read_list("list.tsv")
+        open_list("list.tsv")
 
 
 def test_words_that_differ_in_case_are_two_with_a_warning(caplog):
     Path("list.tsv").write_text("path\tword\na\tYes\nb\tyes\n")
-    assert read_list("list.tsv").column("word") == ["Yes", "yes"]
+    assert open_list("list.tsv").column("word") == ["Yes", "yes"]
     assert "'Yes', 'yes' differ only in case" in caplog.text
 
 
@@ -72,6 +73,6 @@ def test_paths_still_hold_when_written_through_a_link():
     Path("deep/down").mkdir(parents=True)
     Path("link").symlink_to("deep/down")
     Path("list.tsv").write_text(CLEAN)
-    write_list("link/copy.tsv", read_list("list.tsv"))
+    write_list("link/copy.tsv", open_list("list.tsv"))
     assert "../../a/1.wav" in Path("link/copy.tsv").read_text()
-    assert read_list("link/copy.tsv").columns == read_list("list.tsv").columns
+    assert open_list("link/copy.tsv").columns == open_list("list.tsv").columns

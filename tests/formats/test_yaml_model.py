@@ -40,7 +40,10 @@ def test_any_graph_prints_back_and_every_command_takes_it():
     assert hmmkit("show", "1.yaml", "--yaml").stdout == Path("1.yaml").read_text()
     assert show("1.yaml")["words"] == ["007", "zoom in"]
     hmmkit("sample", "0.yaml", "--count", 20, "-o", "feats")
-    assert hmmkit("decode", "1.yaml", "feats", "--nbest", 2).stdout == hmmkit("decode", "0.yaml", "feats", "--nbest", 2).stdout
+    assert (
+        hmmkit("decode", "1.yaml", "feats", "--nbest", 2).stdout
+        == hmmkit("decode", "0.yaml", "feats", "--nbest", 2).stdout
+    )
     assert "yes[off]" in hmmkit("align", "0.yaml", "feats", "--level", "state").stdout
     hmmkit("train", "0.yaml", "feats", "-o", "trained")
     assert "probability: 0.01, output: d" in hmmkit("show", "trained", "--yaml").stdout
@@ -52,7 +55,9 @@ def test_a_trained_model_decodes_audio_alike_from_its_yaml(demo, kind):
     flags = {"gmm": ["--mixtures", 2], "discrete": ["--codebook", "codebook"], "multi-branch": ["--branches", 2]}[kind]
     hmmkit("init", demo / "train.feats", "--kind", kind, "--states", 2, "--silence", *flags, "-o", "binary")
     Path("yaml").write_text(hmmkit("show", "binary", "--yaml").stdout)
-    first, second = ([float(r["score"]) for r in rows_of(hmmkit("decode", m, demo / "test.tsv").stdout)] for m in ("binary", "yaml"))
+    first, second = (
+        [float(r["score"]) for r in rows_of(hmmkit("decode", m, demo / "test.tsv").stdout)] for m in ("binary", "yaml")
+    )
     assert first == pytest.approx(second, abs=0.002)
 
 

@@ -7,24 +7,14 @@ import pytest
 from hmmlearn.hmm import CategoricalHMM
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
-from support import (
-    NO_FLOORS,
-    all_paths,
-    chain_like,
-    features_of,
-    log_sum,
-    mixtures_of,
-    model_of,
-    random_mixtures,
-    transitions_of,
-)
+from support import all_paths, chain_like, features_of, log_sum, mixtures_of, model_of, random_mixtures, transitions_of
 
 from hmmkit.decoding.decoder import Decoder
 from hmmkit.decoding.terms import without_term
 from hmmkit.models.codebook import Codebook
 from hmmkit.models.densities.discrete import Discrete
 from hmmkit.models.densities.semi_continuous import SemiContinuous
-from hmmkit.models.rules import UpdateRules
+from hmmkit.models.rules import NO_FLOORS, UpdateRules
 from hmmkit.models.topologies import left_to_right
 from hmmkit.training.codebooks import all_frames, build_codebook, frames_by_word
 from hmmkit.training.design import Design

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
-from support import NO_FLOORS, mixtures_of, random_mixtures
+from support import mixtures_of, random_mixtures
 
 from hmmkit.frontend.features import Batch
-from hmmkit.models.rules import UpdateRules
+from hmmkit.models.rules import NO_FLOORS, UpdateRules
 from hmmkit.system.arrays import offsets_of
 
 

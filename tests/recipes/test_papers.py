@@ -26,11 +26,17 @@ def test_multi_branch(demo):
 
 def test_parallel_branch(demo):
     rows = results("parallel-branch", demo)
-    assert [(row["table"], row["branches"], row["mixtures"]) for row in rows] == [tuple(n) for n in ("111", "112", "221", "321")]
+    assert [(row["table"], row["branches"], row["mixtures"]) for row in rows] == [
+        tuple(n) for n in ("111", "112", "221", "321")
+    ]
     assert all(int(row["top2_errors"]) <= int(row["errors"]) < 16 for row in rows)
 
 
 def test_topology_search(demo):
-    rows = {(row["data"], row["model"]): int(row["errors"]) for row in results("topology-search", demo) if row["side"] == "test"}
+    rows = {
+        (row["data"], row["model"]): int(row["errors"])
+        for row in results("topology-search", demo)
+        if row["side"] == "test"
+    }
     assert rows["artificial", "sources"] < rows["artificial", "searched"] < rows["artificial", "3"]
     assert ("phones", "searched") in rows

@@ -33,7 +33,8 @@ def likelihoods(model, features):
 
 
 @pytest.mark.parametrize(
-    "shape", [{"second": "{1: 0.1, 2: 0.5, 3: 0.2, exit: 0.2}"}, {"outputs": GAUSSIANS}, {"end": "any", "last": "{4: 1}"}]
+    "shape",
+    [{"second": "{1: 0.1, 2: 0.5, 3: 0.2, exit: 0.2}"}, {"outputs": GAUSSIANS}, {"end": "any", "last": "{4: 1}"}],
 )
 @pytest.mark.parametrize("state", [1, 2, 4])
 def test_a_split_keeps_the_likelihood(shape, state):
@@ -96,7 +97,9 @@ def test_the_search_keeps_the_best_step_and_finds_the_planted_gaussians(criterio
 def test_searched_models_beat_short_fixed_ones_and_keep_their_codebook(demo):
     hmmkit("build-codebook", demo / "train.feats", "--size", 32, "-o", "codebook")
     for jobs in (1, 2):
-        hmmkit("search-topology", demo / "train.feats", "--codebook", "codebook", "--max-states", 6, "-j", jobs, "-o", jobs)
+        hmmkit(
+            "search-topology", demo / "train.feats", "--codebook", "codebook", "--max-states", 6, "-j", jobs, "-o", jobs
+        )
     assert Path("1").read_bytes() == Path("2").read_bytes()
     hmmkit("init", demo / "train.feats", "--kind", "discrete", "--codebook", "codebook", "--states", 1, "-o", "fixed")
     assert max(unit["states"] for unit in show("1")["units"]) == 6
@@ -110,4 +113,6 @@ def test_samples_follow_their_source():
     features = concatenate(list(sample(load_model(source), 2000, 1, 0)))
     chains = features.select(range(2000))
     assert chains.lengths.mean() == pytest.approx(3 / 0.15, rel=0.03)
-    assert np.bincount(chains.frames[chains.starts, 0].astype(int)) / 2000 == pytest.approx([0.76, 0.12] + [0.03] * 4, abs=0.025)
+    assert np.bincount(chains.frames[chains.starts, 0].astype(int)) / 2000 == pytest.approx(
+        [0.76, 0.12] + [0.03] * 4, abs=0.025
+    )

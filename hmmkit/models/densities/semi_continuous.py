@@ -10,7 +10,7 @@ from hmmkit.frontend.features import Batch
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array, draw_columns
 from hmmkit.models.densities.discrete import columns_by_book
-from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.densities.mixtures import Mixtures
 from hmmkit.models.rules import UpdateRules, floored_rows, free_parameters
 from hmmkit.system.arrays import F32, F64, I32, I64, Ints, log, offsets_of
 
@@ -21,7 +21,7 @@ class SemiContinuous(Densities):
     """(densities, codewords)"""
     books: I64
     """(densities,) the book that each density's codewords come from."""
-    codewords: GaussianMixtures
+    codewords: Mixtures
     """A single Gaussian for each codeword, book after book."""
     candidates: int
     """L in (8.60): only this many codewords, the likeliest for each frame, count."""
@@ -81,7 +81,7 @@ class SemiContinuous(Densities):
     def take(self, indices: Ints) -> Self:
         return dataclasses.replace(self, weights=self.weights[indices], books=self.books[indices])
 
-    def as_mixtures(self, components: int) -> GaussianMixtures:
+    def as_mixtures(self, components: int) -> Mixtures:
         """Untied mixtures of each density's heaviest codewords (textbook 8.4.1)."""
         top = np.argsort(-self.weights, kind="stable")[:, :components]
         weights = np.take_along_axis(self.weights, top, axis=1)

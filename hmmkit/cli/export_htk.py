@@ -1,0 +1,33 @@
+import os
+
+import click
+
+from hmmkit.cli.command import INPUT, OUTPUT_FOLDER, command, refuse_to_replace
+from hmmkit.formats.htk.exporting import export_htk
+from hmmkit.formats.model_file import load_model
+from hmmkit.system import log
+from hmmkit.system.errors import HmmkitError, about
+from hmmkit.system.outputs import write_text
+
+
+@command("export-htk")
+@click.argument("model_path", metavar="M.hmm", type=INPUT)
+@click.option("-o", "--output", type=OUTPUT_FOLDER, metavar="DIR", required=True, help="Folder to write into.")
+def run(model_path: str, output: str) -> None:
+    """Write hmmdefs, hmmlist, dict and wordnet for HVite, and a config if HCopy can make the features.
+
+    \b
+    Example:
+      hmmkit export-htk words.hmm -o htk/
+    """
+    model = load_model(model_path)
+    with about(model_path):
+        files = export_htk(model, os.path.join(output, "vqtable"))
+    if "config" not in files and os.path.exists(stale := os.path.join(output, "config")):
+        raise HmmkitError(f"{stale}: would not fit this model, which has no HTK config; remove it or choose another -o")
+    for name in files:
+        refuse_to_replace(os.path.join(output, name), [model_path])
+    for name, text in files.items():
+        write_text(os.path.join(output, name), text)
+    if "config" not in files and model.front_end.takes_audio:
+        log.warn("HCopy cannot make these features; use: hmmkit extract LIST -c %s --format htk -o DIR", model_path)

@@ -1,0 +1,35 @@
+"""Names as HTK reads and writes them."""
+
+import re
+
+from hmmkit.corpus.lexicon import unescaped
+
+TOKEN = r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'(?!\S)|(?:\\.|\S)+)"""
+_SILENCE = re.compile(
+    r"(sil|sp|silence|pau|pause|sil[bei0-9]|<sil>|!sil|</?s>|!enter|!exit|sent[-_]?(start|end)"
+    r"|(start|end)[-_]?sil|sil[-_]?(start|end))",
+    re.IGNORECASE,
+)
+
+
+def tokens(line: str) -> list[str]:
+    """As written, with any quotes still on."""
+    return re.findall(TOKEN, line) if re.search(r"""["'\\]""", line) else line.split()
+
+
+def names(line: str) -> list[str]:
+    return [unescaped(token) for token in tokens(line)]
+
+
+def in_quotes(name: str) -> str:
+    return '"' + re.sub(r'(["\\])', r"\\\1", name) + '"'
+
+
+def written(name: str) -> str:
+    """In quotes only where HTK would otherwise misread it, as it would take a number for a time."""
+    return name if re.fullmatch(r"""[^\s"'\\0-9.+#/\[-][^\s"\\]*""", name) else in_quotes(name)
+
+
+def is_silence(name: str) -> bool:
+    """Whether a label or a model has one of the usual names for silence or for a sentence's edge."""
+    return bool(_SILENCE.fullmatch(name))
