@@ -165,7 +165,9 @@ def mlf_entries(path):
         if line.endswith('.rec"'):
             lines = entries[Path(line.strip('"')).stem] = []
         elif line != ".":
+            line = line.removesuffix(" SIL")  # The dictionary's name for the model `sil`.
             text = re.sub(rb"\\([0-7]{3})", lambda m: bytes([int(m[1], 8)]), line.encode()).decode()
+            text = text.replace(" zoom in ", ' "zoom in" ')  # HVite leaves a word with a space unquoted.
             lines.append([field.strip('"').lstrip("\\") for field in re.findall(r'"[^"]*"|\S+', text)])
     return entries
 

@@ -55,8 +55,12 @@ def run(
             write_text(os.path.join(textgrids, names[row]), format_textgrid(tiers))
     if output.lower().endswith(".mlf"):
         found = find_boundaries(model, features, [level], jobs, as_htk=True)
+        spans = features.recordings.spans()
         words = [None] * len(features) if level == "word" else features.words
-        entries = {features.recordings.ids[row]: [labels_of(tiers[level], words[row])] for row, tiers in found.items()}
+        entries = {
+            features.recordings.ids[row]: [labels_of(tiers[level], spans[row][0], words[row])]
+            for row, tiers in found.items()
+        }
         write_text(output, format_mlf(entries, ".rec"))
         return
     write_list(output, list_of_segments(features.recordings, {row: tiers[level] for row, tiers in found.items()}))

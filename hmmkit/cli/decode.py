@@ -105,8 +105,12 @@ def run(
         if as_mlf:
             segments |= word_segments(model, features, answers, jobs)
     if as_mlf:
+        starts = {id_: start for own in lists for id_, (start, _) in zip(own.ids, own.spans(), strict=True)}
         write_text(
-            output, format_mlf({id_: [labels_of([word]) for word in segments.get(id_, [])] for id_ in ids}, ".rec")
+            output,
+            format_mlf(
+                {id_: [labels_of([word], starts[id_]) for word in segments.get(id_, [])] for id_ in ids}, ".rec"
+            ),
         )
     else:
         write_hypotheses(output, {id_: answers.get(id_, []) for id_ in ids}, ranked=nbest is not None)

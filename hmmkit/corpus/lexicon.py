@@ -101,7 +101,9 @@ def _fields(line: str, separator: str) -> tuple[str, str | None, list[str]]:
     output = None
     if symbol := re.match(r"\[([^\]]*)\](\s+|$)", rest):
         output, rest = canonical(unescaped(symbol[1])), rest[symbol.end() :]
-    return canonical(re.sub(r"(?<=.)\([0-9]+\)$", "", word)), output, canonical(rest.partition(" # ")[0]).split()
+    # A lone quote or backslash is part of a phone in X-SAMPA, so only HTK's unmistakable forms are undone.
+    rest = re.sub(r'"[^"\s]+"(?!\S)|(\\[0-3][0-7]{2})+', lambda match: unescaped(match[0]), rest.partition(" # ")[0])
+    return canonical(re.sub(r"(?<=.)\([0-9]+\)$", "", word)), output, canonical(rest).split()
 
 
 def unescaped(token: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from hmmkit.decoding.examples import Examples, WordBatch
 from hmmkit.models.alignment import Alignment
 from hmmkit.models.model import Model
-from hmmkit.system.arrays import F64, I64
+from hmmkit.system.arrays import F64, I64, owners_of
 from hmmkit.trellis.graph import NULL
 from hmmkit.trellis.recursions import best_paths
 
@@ -38,14 +38,14 @@ def align(model: Model, examples: Examples, jobs: int) -> Iterator[AlignedBatch]
         labels = graph.labels[paths.arcs]
         emitted = log_likelihoods[np.repeat(paths.scores > -np.inf, np.diff(batch.offsets)), labels[labels != NULL]]
         alignment = item.network.alignment(paths, model.units)
-        # A null arc goes with the frame before it or, at the start of a recording, with the one after.
-        firsts = np.searchsorted(alignment.recordings, np.repeat(np.arange(len(item.rows)), np.diff(paths.offsets)))
-        frames = np.maximum(np.cumsum(labels != NULL) - 1, firsts)
-        weights = np.bincount(frames, graph.weights[paths.arcs], len(emitted))[: len(emitted)]
         origins, units = item.network.origins[paths.arcs], model.units
         owners = np.searchsorted(units.arc_offsets, origins, "right") - 1
-        spans = units.joined.targets[origins] - units.joined.sources[origins]
-        tees = (origins >= 0) & (labels == NULL) & (spans == np.diff(units.state_offsets)[owners] - 1)
+        entering = (origins >= 0) & (units.joined.sources[origins] == units.state_offsets[owners])
+        tees = entering & (labels == NULL) & (units.joined.targets[origins] == units.state_offsets[owners + 1] - 1)
+        # A weight goes with the frame before it, as in HTK, unless it leads into a unit or starts a recording.
+        firsts = np.searchsorted(alignment.recordings, owners_of(paths.offsets))
+        frames = np.maximum(np.cumsum(labels != NULL) - 1 - ((labels != NULL) & ~entering), firsts)
+        weights = np.bincount(frames, graph.weights[paths.arcs], len(emitted))[: len(emitted)]
         skips = list(
             zip(frames[tees].tolist(), owners[tees].tolist(), graph.weights[paths.arcs[tees]].tolist(), strict=True)
         )

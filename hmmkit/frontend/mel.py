@@ -11,6 +11,11 @@ def to_mel(hertz: Array | float) -> F64:
     return np.asarray(1127 * np.log1p(np.asarray(hertz) / 700))
 
 
+def stated_rate(rate: float) -> float:
+    """HCopy lays out its filters for a period in whole ticks of 100 ns, which at 44.1 kHz is 0.3% off. So do we."""
+    return 1e7 / int(1e7 / rate)
+
+
 def centres(filters: int, low_hz: float, high_hz: float) -> F64:
     """The frequencies at which the filters peak."""
     return np.asarray(700 * np.expm1(np.linspace(to_mel(low_hz), to_mel(high_hz), filters + 2)[1:-1] / 1127))
@@ -22,8 +27,9 @@ def fft_size(window: int) -> int:
 
 
 @lru_cache(64)
-def filter_bank(filters: int, size: int, rate: int, low_hz: float, high_hz: float | None) -> F64:
+def filter_bank(filters: int, size: int, rate: float, low_hz: float, high_hz: float | None) -> F64:
     """(size / 2 + 1, filters): triangles that overlap by half and are evenly spaced in mel."""
+    rate = stated_rate(rate)
     high_hz = high_hz or rate / 2
     edges = np.linspace(to_mel(low_hz), to_mel(high_hz), filters + 2)
     bins = np.arange(size // 2 + 1)

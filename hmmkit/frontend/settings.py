@@ -182,7 +182,12 @@ class FrontEnd(Settings):
         """What HTK would call these vectors: USER if HCopy cannot make them."""
         if self.htk_kind:
             return ParameterKind.named(self.htk_kind)
-        if self.kind not in HTK_BASES or self.window == "hann" or _BEYOND_HCOPY & self.changes().keys():
+        if (
+            self.kind not in HTK_BASES
+            or self.window == "hann"
+            or self.energies > 1
+            or _BEYOND_HCOPY & self.changes().keys()
+        ):
             return ParameterKind({"symbols": "DISCRETE", "waveform": "WAVEFORM"}.get(self.kind, "USER"))
         letters = [letter for name, letter in self.qualifiers.items() if getattr(self, name)]
         return ParameterKind(HTK_BASES[self.kind], frozenset(letters)).adding("N" * (not self.static_energy))

@@ -63,7 +63,7 @@ def _by_filters(frames: F64, settings: FrontEnd, rate: int) -> F64:
 
 def _perceptual_cepstra(outputs: F64, settings: FrontEnd, rate: int) -> F64:
     """Linear prediction of the filters' outputs after equal-loudness weighting and compression (Hermansky's PLP)."""
-    squares = mel.centres(settings.filters, settings.low_hz, settings.high_hz or rate / 2) ** 2
+    squares = mel.centres(settings.filters, settings.low_hz, settings.high_hz or mel.stated_rate(rate) / 2) ** 2
     loudness = (
         outputs * (squares / (squares + 1.6e5)) ** 2 * (squares + 1.44e6) / (squares + 9.61e6)
     ) ** settings.compression

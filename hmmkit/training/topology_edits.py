@@ -11,8 +11,9 @@ from hmmkit.training.accumulators import accumulate
 from hmmkit.trellis.graph import NULL, Arc, Graph
 from hmmkit.trellis.recursions import forward_backward
 
-_PROBE = 1e-4
-"""The paper's delta. Were it far smaller, one badly explained sequence could decide the ranking alone."""
+_PROBE = 3e-3
+"""The paper's delta. One sequence can add up to 1 / delta to a derivative, so with a far smaller one a single badly
+explained sequence would decide the ranking."""
 _NEW_ARC_PROBABILITY = 0.02
 
 

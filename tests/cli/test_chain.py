@@ -143,7 +143,7 @@ def test_files_that_do_not_belong_together_are_refused(demo):
 
 
 def test_show_is_readable(demo):
-    assert f"parameters  {43 * 78 + 40 + 11:,}" in hmmkit("show", demo / "words.hmm").stdout
+    assert f"parameters {43 * 78 + 40 + 11:,}" in " ".join(hmmkit("show", demo / "words.hmm").stdout.split())
     assert "down=16" in hmmkit("show", demo / "train.feats").stdout
     assert np.shape(show(demo / "words.hmm", "--full")["outputs"]["means"]) == (43, 39)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from hmmkit.frontend.htk_files import rate_of
 from hmmkit.frontend.htk_kinds import ParameterKind
+from hmmkit.frontend.mel import stated_rate
 from hmmkit.frontend.settings import HTK_BASES, FrontEnd
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, about, suggestion
@@ -149,6 +150,7 @@ def format_htk_config(front_end: FrontEnd, vq_table: str | None = None) -> str |
     """The config under which HCopy makes the same features from WAV files, if there is one."""
     if not front_end.takes_audio or front_end.parameter_kind.base == "USER":
         return None
+    limited = front_end.low_hz or front_end.high_hz  # HTK takes both limits or neither.
     settings: dict[str, object] = {
         "SOURCEFORMAT": "WAV",
         **({"SOURCERATE": 1e7 / front_end.sample_rate} if front_end.sample_rate else {}),
@@ -156,8 +158,8 @@ def format_htk_config(front_end: FrontEnd, vq_table: str | None = None) -> str |
         "TARGETRATE": front_end.step_ms * _TICKS_PER_MS,
         "WINDOWSIZE": front_end.window_ms * _TICKS_PER_MS,
         "USEHAMMING": front_end.window == "hamming",
-        "LOFREQ": front_end.low_hz or -1,
-        "HIFREQ": front_end.high_hz or -1,
+        "LOFREQ": front_end.low_hz if limited else -1,
+        "HIFREQ": front_end.high_hz or stated_rate(front_end.sample_rate or 16000) / 2 if limited else -1,
         "ADDDITHER": front_end.dither,
         **{theirs: dataclasses.asdict(front_end)[ours] for theirs, ours in _PLAIN.items()},
         **({"VQTABLE": vq_table} if vq_table else {}),

@@ -1,8 +1,10 @@
 """A recogniser as the files that HVite needs."""
 
+import dataclasses
 import math
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from hmmkit.models.densities.discrete import Discrete
 from hmmkit.models.densities.mixtures import UNTIED, Mixtures
 from hmmkit.models.densities.semi_continuous import SemiContinuous
 from hmmkit.models.model import Model
-from hmmkit.models.units import Unit
+from hmmkit.models.units import Unit, Units
 from hmmkit.system.arrays import F64, log
 from hmmkit.system.errors import HmmkitError
 from hmmkit.trellis.graph import NULL
@@ -28,6 +30,7 @@ def export_htk(model: Model, vq_table: str) -> dict[str, str]:
     if model.before.weights.any() or model.after.weights.any():
         raise _inexpressible("weights on its silences")
     codebook = model.densities.codebook if isinstance(model.densities, Discrete) else None
+    model = _with_plain_names(model)
     silences = [_unused(unit.name, model.lexicon) for unit in model.units]
     dictionary = [f"{written(silences[number])} [] {written(model.units[number].name)}" for number in model.fillers]
     for word, ways in model.lexicon.items():
@@ -49,7 +52,23 @@ def _inexpressible(what: str, remedy: str = "") -> HmmkitError:
     return HmmkitError(f"HTK cannot express this model, which has {what}" + f"; {remedy}" * bool(remedy))
 
 
-def _unused(name: str, words: Iterable[str]) -> str:
+def _with_plain_names(model: Model) -> Model:
+    """In a dictionary, HTK takes a unit's name that starts with a digit for a probability, even in quotes."""
+    names: dict[str, str] = {}
+    taken = set(model.units.numbers)
+    for unit in model.units:
+        plain = written(unit.name) == unit.name
+        names[unit.name] = unit.name if plain else _unused("u_" + re.sub(r"\W", "_", unit.name), taken)
+        taken.add(names[unit.name])
+    units = Units(tuple(dataclasses.replace(unit, name=names[unit.name]) for unit in model.units))
+    lexicon = {
+        word: tuple(way._replace(units=tuple(names[name] for name in way.units)) for way in ways)
+        for word, ways in model.lexicon.items()
+    }
+    return dataclasses.replace(model, units=units, lexicon=lexicon)
+
+
+def _unused(name: str, words: Container[str]) -> str:
     return _unused(name + "_", words) if name in words else name
 
 

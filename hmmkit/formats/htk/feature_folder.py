@@ -12,6 +12,7 @@ from hmmkit.formats.htk.strings import in_quotes
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.htk_files import format_htk_file
 from hmmkit.frontend.htk_kinds import ParameterKind
+from hmmkit.frontend.settings import HTK_BASES
 from hmmkit.system.errors import HmmkitError
 from hmmkit.system.outputs import atomic_output, file_names, write_text
 
@@ -45,9 +46,8 @@ def _files(features: FeatureSet, storage: Storage) -> Iterator[bytes]:
         kind = kind.adding("C" * (storage.compressed and kind.base != "DISCRETE") + "K" * storage.checksum)
     if not all(symbol.isdecimal() for symbol in front_end.symbols):
         raise HmmkitError("HTK's symbols are numbers; these are not")
+    period = front_end.step_ms * front_end.decimation / 1000 if front_end.kind in HTK_BASES else front_end.period
     codes = np.array([int(symbol) for symbol in front_end.symbols])
     for row in range(len(features)):
         frames = features.batch(slice(row, row + 1)).frames
-        yield format_htk_file(
-            codes[frames.astype(int)] if len(codes) else frames, front_end.period, kind, storage.byte_order
-        )
+        yield format_htk_file(codes[frames.astype(int)] if len(codes) else frames, period, kind, storage.byte_order)

@@ -142,12 +142,18 @@ def _label(fields: list[str]) -> Label:
     return Label(canonical(unescaped(name)), start, end, score, canonical(unescaped(above[-1])) if above else None)
 
 
-def labels_of(segments: Iterable[Segment], word: str | None = None) -> list[Label]:
-    """With `word` on the first segment that is part of it, as HVite writes models and states."""
+def labels_of(segments: Iterable[Segment], origin: float, word: str | None = None) -> list[Label]:
+    """As HVite writes them: with times from `origin`, and `word` on the first segment that is part of it."""
     labels = []
     for segment in segments:
         labels.append(
-            Label(segment.label, segment.start, segment.end, segment.score, word if segment.in_word else None)
+            Label(
+                segment.label,
+                segment.start - origin,
+                segment.end - origin,
+                segment.score,
+                word if segment.in_word else None,
+            )
         )
         word = None if segment.in_word else word
     return labels

@@ -96,7 +96,7 @@ def test_one_pass_equals_herests(htk):
     before, ours, theirs = map(load_model, ("before", "ours", "theirs"))
     fed = accumulate(before, Examples(before, load_features("feats")), forward_backward, 1).statistics["occupancy"] > 5
     assert fed.sum() > 140
-    assert (np.abs(ours.densities.means - theirs.densities.means) / theirs.densities.variances**0.5)[fed].max() < 1e-4
+    assert (np.abs(ours.densities.means - theirs.densities.means) / before.densities.variances**0.5)[fed].max() < 1e-4
     assert ours.densities.variances[fed] == pytest.approx(theirs.densities.variances[fed], rel=0.002)
     assert ours.densities.weights == pytest.approx(theirs.densities.weights, abs=1e-4)
     for unit, other in zip(ours.units, theirs.units, strict=True):

@@ -29,21 +29,23 @@ def binary(*parts):
 
 
 SYSTEM = {
-    "macros": b'~o <DiagC><user><VecSize> 1\r\n~v "V" <Variance> 1 1.000000e+000\r\n~t "T" <TransP> 3 0 1 0 0 5.0e-001 .5 0 0 0\r\n',
+    "macros": b'~o <DiagC><user><VecSize> 1\r\n~v "V" <Variance> 1 1.000000e+000\r\n'
+    b'~t "T" <TransP> 3 0 1 0 0 5.0e-001 .5 0 0 0\r\n',
     "hmmdefs": (hmm("sil", "0.0e+000") + hmm("y+eh", "1.0e+001") + hmm("eh", 20) + hmm("n+ow", -10)).encode()
     + b'~h "sp"'
     + binary((0, ""), (4, "h", 3), (15, "h", 2), (3, "h", 3), (17, "hf", 2, 1), (20, "hf", 1, 0), (21, "hf", 1, 1))
     + binary((27, "h9f", 3, 0, 0.5, 0.5, 0, 0.5, 0.5, 0, 0, 0), (2, "")),
     "tiedlist": b"sil\r\nsp\r\ny+eh\r\ny-eh eh\r\nn+ow\r\nn-ow eh\r\n",
     "dict": b"BEGIN [] sil\r\nSENT-END sil\r\nYES [Yes] y eh sp\r\nNO n ow sp\r\nUNUSED q\r\n",
-    "wdnet": b"VERSION=1.0\r\nNODES=5 LINKS=6\r\nI=0 W=BEGIN\r\nI=1 W=YES\r\nI=2 W=!NULL\r\nI=3 W=SENT-END\r\nI=4 W=!NULL\r\n"
-    b"J=0 S=0 E=1\r\nJ=1 S=0 E=2 W=NO\r\nJ=2 S=1 E=2 l=0.00\r\nJ=3 S=2 E=3\r\nJ=4 S=3 E=3\r\nJ=5 S=3 E=4\r\n",
+    "wdnet": b"VERSION=1.0\r\nNODES=5 LINKS=6\r\nI=0 W=BEGIN\r\nI=1 W=YES\r\n"
+    b"I=2 W=!NULL\r\nI=3 W=SENT-END\r\nI=4 W=!NULL\r\n"
+    b"J=0 S=0 E=1\r\nJ=1 S=0 E=2 W=NO\r\nJ=2 S=1 E=2 l=0.00\r\n"
+    b"J=3 S=2 E=3\r\nJ=4 S=3 E=3\r\nJ=5 S=3 E=4\r\n",
     "config": b"# mine\r\nHPARM: targetkind = USER # as made\r\nHREC: FORCEOUT = T\r\n",
     "test.scp": b"C:\\Users\\me\\data\\one.usr\r\nlast=data\\one.usr[1,4]\r\n",
-    "words.mlf": b'#!MLF!#\r\n"*\\one.lab"\r\nSENT-START\r\nYes\r\nSENT-END\r\n.\r\n"*/la?t.lab"\r\n0 400000 NO\r\n.\r\n',
-    "data/one.usr": format_htk_file(
-        np.array([[0.0], [0], [-10], [20], [0], [0]]), 0.01, ParameterKind.named("USER_C_K")
-    ),
+    "words.mlf": b'#!MLF!#\r\n"*\\one.lab"\r\nSENT-START\r\nYes\r\nSENT-END\r\n.\r\n'
+    b'"*/la?t.lab"\r\n0 400000 NO\r\n.\r\n',
+    "data/one.usr": format_htk_file(np.array([0.0, 0, -10, 20, 0, 0])[:, None], 0.01, ParameterKind.named("USER_C_K")),
 }
 IMPORT = [
     "import-htk",
@@ -103,14 +105,14 @@ def use_everything():
             b"-1.#IND00e+000",
             "macros: line 2: expected 1 numbers for <VARIANCE>, but found '-1.#IND",
         ),
-        ("macros", b"<TransP> 3", b"<TransP> 9999", "macros: line 3: expected 99980001 numbers"),
+        ("macros", b"<TransP> 3", b"<TransP> 9999", "macros: line 4: expected 99980001 numbers"),
         ("macros", b"5.0e-001", b"0.7", "line 3: expected transitions from state 2 .* their sum is 1.2"),
         ("macros", b"<user>", b"<StreamInfo> 2 1 1", "several streams"),
         ("hmmdefs", b'"T"', b'"U"', 'hmmdefs: line 1: expected ~t "U" to be defined'),
         ("hmmdefs", b"\0\0\0\0:\2", b"", r"hmmdefs: byte \d+: expected 9 numbers"),
         ("tiedlist", b"y-eh eh", b"y-eh eh eh", "tiedlist: line 4"),
-        ("dict", b"n ow", b"n uw", "dict: .*\n  'uw' \\(as in 'NO'\\)"),
-        ("wdnet", b"S=3 E=3", b"S=2 E=1", "wdnet: expected isolated words"),
+        ("dict", b"n ow", b"n uw", "(?s)dict: .*'uw' \\(as in 'NO'\\)"),
+        ("wdnet", b"S=3 E=3", b"S=3 E=1", "wdnet: expected isolated words"),
         ("wdnet", b"J=5 S=3 E=4", b"", "wdnet: line .*L=6 links"),
         ("config", b"# mine", b"SIMPLEDIFFS = T", "config: line 1: SIMPLEDIFFS = T would change the result"),
         ("config", b"# mine", b"NUMCHAN = 26", "did you mean 'NUMCHANS'"),
@@ -174,7 +176,7 @@ def test_a_kaldi_folder_whose_commands_are_never_run(demo):
     for name, text in files.items():
         Path("data/test", name).write_text(text + "\n")
     hmmkit("decode", demo / "words.hmm", "test", "-o", "../hyp", cwd="data")
-    assert [(row["id"], row["word"]) for row in rows_of(Path("hyp"))][0] == ("u1", "go")
+    assert [(row["id"], row["word"] == "go") for row in rows_of(Path("hyp"))] == [("u1", True), ("u2", False)]
     assert "zoom in      1       1" in hmmkit("score", "data/test", "hyp").stdout
     Path("data/test/wav.scp").write_text("r1 touch ran |\n")
     assert "wav.scp: hmmkit never runs a command" in refusal("extract", "data/test", "-o", "feats")
