@@ -10,7 +10,7 @@ find_package(nanobind CONFIG REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS hmmkit/core/*.cpp)
 nanobind_add_module(native NOMINSIZE ${sources})
 # -Wno-psabi: vectors pass only between inlined functions, so their calling convention is never used.
-target_compile_options(native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=fast)
+target_compile_options(native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=fast -funroll-loops)
 
 install(TARGETS native LIBRARY DESTINATION hmmkit/core)
 install(DIRECTORY configs DESTINATION hmmkit)

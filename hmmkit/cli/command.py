@@ -1,5 +1,6 @@
 """What every command does around its work: guard its output, set up the log, and turn faults into messages."""
 
+import gc
 import io
 import logging
 import os
@@ -11,6 +12,7 @@ from typing import Any
 
 import click
 
+from hmmkit.core import native
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError
 
@@ -62,6 +64,8 @@ class Command(click.Command):
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
         # As an exception, so that unfinished outputs are cleared away.
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        native.keep_freed_memory()
+        gc.freeze()  # The modules will live to the end, so the collector need not look at them again.
         with _faults_as_messages(bool(debug)):
             self._check_outputs(ctx)
             super().invoke(ctx)

@@ -1,5 +1,6 @@
 """The `hmmkit` command. It imports a subcommand only to run it, so that `--help` is instant."""
 
+import gc
 import os
 from importlib import import_module
 
@@ -72,4 +73,5 @@ def hmmkit(debug: bool, quiet: bool) -> None:
 def main() -> None:
     # Before NumPy loads: hmmkit runs its own threads, and starting BLAS's would only cost time.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    gc.set_threshold(100_000)  # Imports and lists make many objects, and hardly any cycles.
     hmmkit(prog_name="hmmkit")

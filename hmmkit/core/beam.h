@@ -11,7 +11,8 @@ class BeamSearch {
  public:
   explicit BeamSearch(const Graph& graph);
 
-  // As final_scores, but a state that falls more than `beam` behind the best of its time goes no further.
+  // The log score of reaching each state as the last frame is consumed: Viterbi with Best, forward with Sum.
+  // A state that falls more than `beam` behind the best of its time goes no further.
   template <class Join>
   std::vector<double> final_scores(Scores scores, double beam) const;
 

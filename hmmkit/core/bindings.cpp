@@ -4,7 +4,11 @@
 #include <nanobind/ndarray.h>
 
 #include <algorithm>
+#if defined(__GLIBC__)
+#include <malloc.h>
+#endif
 
+#include "batch.h"
 #include "beam.h"
 #include "kernels.h"
 #include "recursions.h"
@@ -42,21 +46,14 @@ void require_below(const Indices& indices, int64_t limit) {
     require(indices(i) >= 0 && indices(i) < limit, "an index is out of range");
 }
 
-// The sequences of a batch, end to end in one matrix.
-struct Batch {
-  Scores scores;
-  const int64_t* offsets;
-  size_t size;
-
-  Batch(const Graph& graph, const Array2<const float>& matrix, const Offsets& bounds)
-      : scores(view(matrix)), offsets(bounds.data()), size(bounds.size() - 1) {
-    require(graph.densities <= scores.columns, "an arc names a density that has no column");
-    require(bounds.size() > 0 && offsets[0] == 0 && offsets[size] == scores.rows &&
-                std::is_sorted(offsets, offsets + size + 1),
-            "offsets must rise from 0 to the number of frames");
-  }
-  Scores operator[](size_t i) const { return scores.slice(offsets[i], offsets[i + 1]); }
-};
+Batch checked_batch(const Graph& graph, const Array2<const float>& matrix, const Offsets& offsets) {
+  const Batch batch{view(matrix), offsets.data(), int64_t(offsets.size()) - 1};
+  require(graph.densities <= batch.scores.columns, "an arc names a density that has no column");
+  require(batch.size >= 0 && offsets(0) == 0 && offsets(batch.size) == batch.scores.rows &&
+              std::is_sorted(batch.offsets, batch.offsets + batch.size + 1),
+          "offsets must rise from 0 to the number of frames");
+  return batch;
+}
 
 void make_graph(Graph* graph, int32_t states, Indices sources, Indices targets, Array1<const double> weights,
                 Indices densities) {
@@ -66,42 +63,36 @@ void make_graph(Graph* graph, int32_t states, Indices sources, Indices targets, 
   new (graph) Graph(states, sources.size(), sources.data(), targets.data(), weights.data(), densities.data());
 }
 
-// `search` gives the last scores of all the states for one sequence.
-template <class Search>
-void gather_finals(const Graph& graph, const Array2<const float>& scores, const Offsets& offsets,
-                   const Indices& finals, const Array2<double>& out, Search search) {
-  const Batch batch(graph, scores, offsets);
+void batch_final_scores(const Graph& graph, Array2<const float> scores, Offsets offsets, Indices finals, bool sum,
+                        Array2<double> out) {
+  const Batch batch = checked_batch(graph, scores, offsets);
   require_below(finals, graph.states);
   require_shape(out, batch.size, finals.size());
   nb::gil_scoped_release release;
-  for (size_t i = 0; i < batch.size; ++i) {
-    const std::vector<double> last = search(batch[i]);
-    for (size_t f = 0; f < finals.size(); ++f) out(i, f) = last[finals(f)];
-  }
-}
-
-void batch_final_scores(const Graph& graph, Array2<const float> scores, Offsets offsets, Indices finals, bool sum,
-                        Array2<double> out) {
-  gather_finals(graph, scores, offsets, finals, out,
-                [&](Scores own) { return sum ? final_scores<Sum>(graph, own) : final_scores<Best>(graph, own); });
+  final_scores(graph, batch, finals.data(), sum, view(out));
 }
 
 void batch_beam_scores(const BeamSearch& search, Array2<const float> scores, Offsets offsets, Indices finals, bool sum,
                        double beam, Array2<double> out) {
-  gather_finals(search.graph(), scores, offsets, finals, out, [&](Scores own) {
-    return sum ? search.final_scores<Sum>(own, beam) : search.final_scores<Best>(own, beam);
-  });
+  const Batch batch = checked_batch(search.graph(), scores, offsets);
+  require_below(finals, search.graph().states);
+  require_shape(out, batch.size, finals.size());
+  nb::gil_scoped_release release;
+  for (int64_t i = 0; i < batch.size; ++i) {
+    const auto last = sum ? search.final_scores<Sum>(batch[i], beam) : search.final_scores<Best>(batch[i], beam);
+    for (size_t f = 0; f < finals.size(); ++f) out(i, f) = last[finals(f)];
+  }
 }
 
 nb::bytes batch_best_paths(const Graph& graph, Array2<const float> scores, Offsets offsets, Array1<double> totals,
                            Array1<int64_t> path_ends) {
-  const Batch batch(graph, scores, offsets);
+  const Batch batch = checked_batch(graph, scores, offsets);
   require_size(totals, batch.size);
   require_size(path_ends, batch.size);
   std::vector<int32_t> arcs;
   {
     nb::gil_scoped_release release;
-    for (size_t i = 0; i < batch.size; ++i) {
+    for (int64_t i = 0; i < batch.size; ++i) {
       totals(i) = best_path(graph, batch[i], arcs);
       path_ends(i) = arcs.size();
     }
@@ -111,14 +102,12 @@ nb::bytes batch_best_paths(const Graph& graph, Array2<const float> scores, Offse
 
 void batch_forward_backward(const Graph& graph, Array2<const float> scores, Offsets offsets, Array1<double> totals,
                             Array1<double> counts, Array2<float> posteriors) {
-  const Batch batch(graph, scores, offsets);
+  const Batch batch = checked_batch(graph, scores, offsets);
   require_size(totals, batch.size);
   require_size(counts, graph.arcs);
   require_shape(posteriors, scores.shape(0), scores.shape(1));
   nb::gil_scoped_release release;
-  ScaledForwardBackward run(graph);
-  for (size_t i = 0; i < batch.size; ++i)
-    totals(i) = run(batch[i], counts.data(), view(posteriors).slice(offsets(i), offsets(i + 1)));
+  scaled_forward_backward(graph, batch, totals.data(), counts.data(), view(posteriors));
 }
 
 Mixtures checked_mixtures(const Array2<const float>& scales, const Array2<const float>& shifts,
@@ -179,6 +168,13 @@ void add_rows(Array2<const float> rows, Indices labels, Array2<double> sums) {
   }
 }
 
+void keep_freed_memory() {
+#if defined(__GLIBC__)
+  mallopt(M_MMAP_THRESHOLD, 16 << 20);
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+#endif
+}
+
 // An output of the wrong type must be refused: a converted copy would swallow the results.
 auto out(const char* name) { return nb::arg(name).noconvert(); }
 
@@ -201,5 +197,6 @@ NB_MODULE(native, module) {
   module.def("accumulate_mixtures", bound_accumulate_mixtures, "scales"_a, "shifts"_a, "constants"_a, "offsets"_a,
              "chosen"_a, "frames"_a, "posteriors"_a, out("occupancy"), out("sums"), out("squares"));
   module.def("find_nearest", bound_find_nearest, "centres"_a, "frames"_a, out("nearest"), out("distances"));
+  module.def("keep_freed_memory", keep_freed_memory);
   module.def("add_rows", add_rows, "rows"_a, "labels"_a, out("sums"));
 }

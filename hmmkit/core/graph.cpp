@@ -1,6 +1,7 @@
 #include "graph.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace hmmkit {
 namespace {
@@ -43,6 +44,10 @@ Graph::Graph(int32_t states, int64_t arcs, const int32_t* sources, const int32_t
     densities = std::max(densities, arc.density + 1);
   }
   nulls = in_topological_order(nulls, states);
+  std::stable_sort(emitting.begin(), emitting.end(), [](const Arc& a, const Arc& b) { return a.target < b.target; });
+  first_into.resize(size_t(states) + 1);
+  for (const Arc& arc : emitting) ++first_into[arc.target + 1];
+  std::partial_sum(first_into.begin(), first_into.end(), first_into.begin());
 }
 
 }  // namespace hmmkit

@@ -16,15 +16,43 @@ constexpr int kVectors = 4, kBlock = kVectors * kLanes;
 constexpr float kLowest = -1e30f;     // Stands for the log of zero, so that differences stay numbers.
 constexpr float kNegligible = 1e-7f;  // A smaller posterior is not accumulated.
 
-// Copies the block that starts at frame `first` as block[dimension][frame], and returns its number of frames.
+// Copies `count` frames, of which `row(t)` gives each, as block[dimension][frame]. The last fills up the block.
+template <class Row>
+inline void gather_block(Row row, int count, int64_t dimensions, float* block) {
+  for (int first = 0; first < kBlock; first += kLanes) {
+    const float* frames[kLanes];
+    for (int t = 0; t < kLanes; ++t) frames[t] = row(std::min(first + t, count - 1));
+    if (dimensions < kLanes) {
+      for (int64_t d = 0; d < dimensions; ++d)
+        for (int t = 0; t < kLanes; ++t) block[d * kBlock + first + t] = frames[t][d];
+      continue;
+    }
+    for (int64_t next = 0; next < dimensions; next += kLanes) {
+      const int64_t d = std::min(next, dimensions - kLanes);  // The last square may overlap the one before.
+      Floats square[kLanes];
+      for (int t = 0; t < kLanes; ++t) square[t] = load<Floats>(frames[t] + d);
+      transpose(square);
+      for (int i = 0; i < kLanes; ++i) store(block + (d + i) * kBlock + first, square[i]);
+    }
+  }
+}
+
+// The same for the frames from `first` on. Returns their number.
 inline int transpose_block(Frames frames, int64_t first, float* block) {
   const int count = int(std::min<int64_t>(kBlock, frames.rows - first));
-  for (int t = 0; t < count; ++t) {
-    const float* frame = frames[first + t];
-    for (int64_t d = 0; d < frames.columns; ++d) block[d * kBlock + t] = frame[d];
-  }
+  gather_block([&](int t) { return frames[first + t]; }, count, frames.columns, block);
   return count;
 }
+
+// Zeroed floats that start on a cache line.
+class Scratch {
+ public:
+  explicit Scratch(int64_t count) : vectors_(round_up(count, kLanes) / kLanes) {}
+  operator float*() const { return reinterpret_cast<float*>(vectors_.data()); }
+
+ private:
+  Vectors<Floats> vectors_;
+};
 
 // Scores a block under `kCount` components at once; two keep the multipliers busy.
 template <int kCount>
@@ -44,140 +72,146 @@ inline void score_components(const Mixtures& mixtures, int64_t first, const floa
       store(scores + c * kBlock + v * kLanes, larger(mixtures.constants[first + c] - sums[c][v], splat(kLowest)));
 }
 
-// Replaces the first of `count` rows of a block's scores with the log of the sum of their exponentials.
-inline void add_components(float* scores, int64_t count) {
-  for (float* lane = scores; lane < scores + kBlock; lane += kLanes) {
-    Floats top = load<Floats>(lane), sum = {};
-    for (int64_t c = 1; c < count; ++c) top = larger(top, load<Floats>(lane + c * kBlock));
-    for (int64_t c = 0; c < count; ++c) sum += exp_negative(load<Floats>(lane + c * kBlock) - top);
-    store(lane, top + log_positive(sum));
-  }
+// Scores a block under `count` components, into scores[component][frame].
+inline void score_block(const Mixtures& mixtures, int64_t first, int64_t count, const float* block, float* scores) {
+  int64_t c = 0;
+  for (; c + 2 <= count; c += 2) score_components<2>(mixtures, first + c, block, scores + c * kBlock);
+  if (c < count) score_components<1>(mixtures, first + c, block, scores + c * kBlock);
 }
 
-// Gathers the statistics of one mixture, a dimension to a lane. Posteriors are sparse, so working out the
-// shares again for the few frames that matter is cheaper than keeping them for all.
-class MixtureSums {
- public:
-  MixtureSums(const Mixtures& mixtures, int32_t mixture)
-      : first_(mixtures.offsets[mixture]),
-        count_(mixtures.offsets[mixture + 1] - first_),
-        dimensions_(mixtures.scales.columns),
-        width_(round_up(dimensions_, kLanes)),
-        constants_(mixtures.constants + first_),
-        scales_(count_ * width_),
-        shifts_(scales_),
-        deviations_(scales_),
-        sums_(scales_),
-        squares_(scales_),
-        shares_(round_up(count_, kLanes)),
-        occupancy_(count_) {
-    for (int64_t c = 0; c < count_; ++c) {
-      std::copy_n(mixtures.scales[first_ + c], dimensions_, &scales_[c * width_]);
-      std::copy_n(mixtures.shifts[first_ + c], dimensions_, &shifts_[c * width_]);
-    }
+// Replaces one vector of each component's scores with their exponentials, relative to `top`, and returns the sum.
+inline Floats exponentiate(float* scores, int64_t count, Floats& top) {
+  Floats sum = {};
+  top = load<Floats>(scores);
+  for (int64_t c = 1; c < count; ++c) top = larger(top, load<Floats>(scores + c * kBlock));
+  for (int64_t c = 0; c < count; ++c) {
+    const Floats term = exp_negative(load<Floats>(scores + c * kBlock) - top);
+    store(scores + c * kBlock, term);
+    sum += term;
   }
+  return sum;
+}
 
-  // Reads `frame` up to a whole number of vectors. The scales there are zero, so any finite values will do.
-  void add(const float* frame, float posterior) {
-    float top = kLowest;
-    for (int64_t c = 0; c < count_; ++c) {
-      Floats distance = {};
-      for (int64_t d = 0, at = c * width_; d < width_; d += kLanes, at += kLanes) {
-        const Floats deviation = load<Floats>(frame + d) * load<Floats>(&scales_[at]) + load<Floats>(&shifts_[at]);
-        store(&deviations_[at], deviation);
-        distance += deviation * deviation;
-      }
-      shares_[c] = constants_[c] - total(distance);
-      top = std::max(top, shares_[c]);
+// Adds a block to one component's sums, which are kept by lane: two vectors for each dimension, and the occupancy.
+inline void add_block(const Mixtures& mixtures, int64_t component, const float* block, const float* posteriors,
+                      Floats* sums) {
+  Floats shares[kVectors];
+  for (int v = 0; v < kVectors; ++v) shares[v] = load<Floats>(posteriors + v * kLanes);
+  const Floats occupancy = (shares[0] + shares[1]) + (shares[2] + shares[3]);
+  if (!(total(occupancy) > kNegligible)) return;
+  const float *scales = mixtures.scales[component], *shifts = mixtures.shifts[component];
+  for (int64_t d = 0; d < mixtures.scales.columns; ++d, sums += 2) {
+    Floats sum = sums[0], square = sums[1];
+    for (int v = 0; v < kVectors; ++v) {
+      const Floats deviation = load<Floats>(block + d * kBlock + v * kLanes) * scales[d] + shifts[d];
+      const Floats weighted = deviation * shares[v];
+      sum += weighted;
+      square += weighted * deviation;
     }
-    float sum = 0;
-    for (int64_t c = 0; c < count_; ++c) {
-      const float gap = shares_[c] - top;
-      sum += shares_[c] = gap == 0 ? 1 : gap > -17 ? std::exp(gap) : 0;
-    }
-    for (int64_t c = 0; c < count_; ++c) {
-      const float share = shares_[c] * (posterior / sum);
-      if (!(share > kNegligible)) continue;
-      occupancy_[c] += share;
-      for (int64_t at = c * width_; at < (c + 1) * width_; at += kLanes) {
-        const Floats deviation = load<Floats>(&deviations_[at]), weighted = deviation * share;
-        store(&sums_[at], load<Floats>(&sums_[at]) + weighted);
-        store(&squares_[at], load<Floats>(&squares_[at]) + weighted * deviation);
-      }
-    }
+    sums[0] = sum, sums[1] = square;
   }
+  *sums += occupancy;
+}
 
-  // Moves what has been gathered to the totals, in the units of the features.
-  void flush(double* occupancy, Matrix<double> sums, Matrix<double> squares) {
-    for (int64_t c = 0; c < count_; ++c) {
-      if (occupancy_[c] == 0) continue;
-      occupancy[first_ + c] += occupancy_[c];
-      occupancy_[c] = 0;
-      for (int64_t d = 0, at = c * width_; d < dimensions_; ++d, ++at) {
-        const double unit = 1.0 / scales_[at];
-        sums[first_ + c][d] += sums_[at] * unit;
-        squares[first_ + c][d] += squares_[at] * unit * unit;
-        sums_[at] = squares_[at] = 0;
-      }
-    }
-  }
-
- private:
-  int64_t first_, count_, dimensions_, width_;
-  const float* constants_;
-  std::vector<float> scales_, shifts_, deviations_, sums_, squares_, shares_;
-  std::vector<double> occupancy_;
-};
+int64_t widest(const Mixtures& mixtures, const int32_t* chosen, int64_t count) {
+  int64_t most = 1;
+  for (int64_t i = 0; i < count; ++i) most = std::max(most, mixtures.offsets[chosen[i] + 1] - mixtures.offsets[chosen[i]]);
+  return most;
+}
 
 }  // namespace
 
 void score_mixtures(const Mixtures& mixtures, const int32_t* chosen, Frames frames, Matrix<float> scores) {
-  int64_t widest = 1;
-  for (int64_t i = 0; i < scores.columns; ++i)
-    widest = std::max(widest, mixtures.offsets[chosen[i] + 1] - mixtures.offsets[chosen[i]]);
-  std::vector<float> block(frames.columns * kBlock), components(widest * kBlock);
+  const Scratch block(frames.columns * kBlock), components((widest(mixtures, chosen, scores.columns) + kLanes) * kBlock);
   vectorised([&] {
     for (int64_t start = 0; start < frames.rows; start += kBlock) {
-      const int length = transpose_block(frames, start, block.data());
-      for (int64_t i = 0; i < scores.columns; ++i) {
-        const int64_t first = mixtures.offsets[chosen[i]], count = mixtures.offsets[chosen[i] + 1] - first;
-        int64_t c = 0;
-        for (; c + 2 <= count; c += 2) score_components<2>(mixtures, first + c, block.data(), &components[c * kBlock]);
-        if (c < count) score_components<1>(mixtures, first + c, block.data(), &components[c * kBlock]);
-        if (count > 1) add_components(components.data(), count);
-        for (int t = 0; t < length; ++t) scores[start + t][i] = components[t];
+      const int length = transpose_block(frames, start, block);
+      for (int64_t at = (start + length) * frames.columns; at < std::min(start + 2 * kBlock, frames.rows) * frames.columns; at += 16)
+        __builtin_prefetch(frames.data + at, 0, 2);
+      // Eight mixtures at a time. Each leaves its total in its first row, and the next starts a row further on.
+      for (int64_t column = 0; column < scores.columns; column += kLanes) {
+        const int width = int(std::min<int64_t>(kLanes, scores.columns - column));
+        for (int i = 0; i < width; ++i) {
+          const int64_t first = mixtures.offsets[chosen[column + i]], count = mixtures.offsets[chosen[column + i] + 1] - first;
+          float* own = components + i * kBlock;
+          score_block(mixtures, first, count, block, own);
+          for (int t = 0; count > 1 && t < kBlock; t += kLanes) {
+            Floats top;
+            const Floats sum = exponentiate(own + t, count, top);
+            store(own + t, top + log_positive(sum));
+          }
+        }
+        for (int t = 0; t < length; t += kLanes) {
+          Floats square[kLanes];
+          for (int i = 0; i < kLanes; ++i) square[i] = load<Floats>(components + i * kBlock + t);
+          transpose(square);
+          for (int row = 0; row < kLanes && t + row < length; ++row) {
+            float* to = scores[start + t + row] + column;
+            if (width == kLanes) store(to, square[row]);
+            for (int i = 0; i < width % kLanes; ++i) to[i] = square[row][i];
+          }
+        }
       }
     }
   });
 }
 
+// Posteriors are sparse, so each mixture gathers the few frames that matter to it and works out their shares again.
 void accumulate_mixtures(const Mixtures& mixtures, const int32_t* chosen, Frames frames,
                          Matrix<const float> posteriors, double* occupancy, Matrix<double> sums,
                          Matrix<double> squares) {
-  constexpr int64_t kStretch = 2048;  // Sums in single precision run no further than this.
-  const int64_t width = round_up(frames.columns, kLanes);
-  std::vector<float> padded(width);
+  constexpr int64_t kStretch = 4096;  // Sums in single precision run no further than this.
+  const int64_t dimensions = frames.columns, stride = 2 * dimensions + 1, most = widest(mixtures, chosen, posteriors.columns);
+  const Scratch block(dimensions * kBlock), shares(most * kBlock), weights(kBlock);
+  const Vectors<Floats> gathered(most * stride);
+  std::vector<int64_t> rows(kStretch + 1);
   vectorised([&] {
-    for (int64_t i = 0; i < posteriors.columns; ++i) {
-      MixtureSums gathered(mixtures, chosen[i]);
-      for (int64_t start = 0; start < frames.rows; start += kStretch) {
-        for (int64_t t = start; t < std::min(start + kStretch, frames.rows); ++t) {
-          if (!(posteriors[t][i] > kNegligible)) continue;
-          const bool overruns = (frames.rows - t) * frames.columns < width;
-          if (overruns) std::copy_n(frames[t], frames.columns, padded.begin());
-          gathered.add(overruns ? padded.data() : frames[t], posteriors[t][i]);
+    for (int64_t start = 0; start < frames.rows; start += kStretch) {
+      for (int64_t i = 0; i < posteriors.columns; ++i) {
+        const int64_t first = mixtures.offsets[chosen[i]], count = mixtures.offsets[chosen[i] + 1] - first;
+        int64_t found = 0;
+        for (int64_t t = start, end = std::min(start + kStretch, frames.rows); t < end; ++t) {
+          rows[found] = t;
+          found += posteriors[t][i] > kNegligible;
         }
-        gathered.flush(occupancy, sums, squares);
+        for (int64_t done = 0; done < found; done += kBlock) {
+          const int length = int(std::min<int64_t>(kBlock, found - done));
+          gather_block([&](int t) { return frames[rows[done + t]]; }, length, dimensions, block);
+          for (int t = 0; t < kBlock; ++t) weights[t] = t < length ? posteriors[rows[done + t]][i] : 0;
+          if (count > 1) score_block(mixtures, first, count, block, shares);
+          for (int t = 0; count > 1 && t < kBlock; t += kLanes) {
+            Floats top;
+            const Floats factor = load<Floats>(weights + t) / exponentiate(shares + t, count, top);
+            for (int64_t c = 0; c < count; ++c) {
+              const Floats share = load<Floats>(shares + c * kBlock + t) * factor;
+              store(shares + c * kBlock + t, share > kNegligible ? share : Floats{});
+            }
+          }
+          for (int64_t c = 0; c < count; ++c)
+            add_block(mixtures, first + c, block, count > 1 ? shares + c * kBlock : weights + 0, &gathered[c * stride]);
+        }
+        for (int64_t c = first; found && c < first + count; ++c) {  // To the totals, in the units of the features.
+          Floats* own = &gathered[(c - first) * stride];
+          const float frames_seen = total(own[stride - 1]);
+          if (frames_seen == 0) continue;
+          occupancy[c] += frames_seen;
+          for (int64_t d = 0; d < dimensions; ++d) {
+            const double unit = 1.0 / mixtures.scales[c][d];
+            sums[c][d] += total(own[2 * d]) * unit;
+            squares[c][d] += total(own[2 * d + 1]) * unit * unit;
+          }
+          std::fill_n(own, stride, Floats{});
+        }
       }
     }
   });
 }
 
 void find_nearest(Frames centres, Frames frames, int32_t* nearest, float* distances) {
-  std::vector<float> block(frames.columns * kBlock);
+  const Scratch block(frames.columns * kBlock);
   vectorised([&] {
     for (int64_t start = 0; start < frames.rows; start += kBlock) {
-      const int length = transpose_block(frames, start, block.data());
+      const int length = transpose_block(frames, start, block);
       Floats least[kVectors];
       Ints winners[kVectors] = {};
       std::fill_n(least, kVectors, splat(std::numeric_limits<float>::infinity()));
@@ -187,7 +221,7 @@ void find_nearest(Frames centres, Frames frames, int32_t* nearest, float* distan
         for (int64_t d = 0; d < frames.columns; ++d) {
           for (int c = 0; c < 2; ++c) {
             for (int v = 0; v < kVectors; ++v) {
-              const Floats gap = load<Floats>(&block[d * kBlock + v * kLanes]) - centres[pair[c]][d];
+              const Floats gap = load<Floats>(block + d * kBlock + v * kLanes) - centres[pair[c]][d];
               sums[c][v] += gap * gap;
             }
           }

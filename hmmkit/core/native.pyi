@@ -43,3 +43,6 @@ def find_nearest(centres: F32, frames: F32, nearest: I32, distances: F32) -> Non
 
 def add_rows(rows: F32, labels: I32, sums: F64) -> None:
     """Adds each row to `sums[label]`."""
+
+def keep_freed_memory() -> None:
+    """Stops glibc from handing each batch's arrays back to the system, only to fault their pages in again."""

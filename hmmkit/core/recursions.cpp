@@ -39,20 +39,6 @@ Matrix<double> sweep(const Graph& graph, Scores scores, std::vector<double>& sto
 
 }  // namespace
 
-template <class Join>
-std::vector<double> final_scores(const Graph& graph, Scores scores) {
-  std::vector<double> before(graph.states), now(graph.states);
-  start<Join>(graph, now.data());
-  for (int64_t t = 0; t < scores.rows; ++t) {
-    before.swap(now);
-    advance<Join>(graph, before.data(), scores[t], now.data());
-  }
-  return now;
-}
-
-template std::vector<double> final_scores<Best>(const Graph&, Scores);
-template std::vector<double> final_scores<Sum>(const Graph&, Scores);
-
 double best_path(const Graph& graph, Scores scores, std::vector<int32_t>& path) {
   std::vector<double> storage;
   const Matrix<double> best = sweep<Best>(graph, scores, storage);
@@ -69,8 +55,10 @@ double best_path(const Graph& graph, Scores scores, std::vector<int32_t>& path) 
       if (value > top) top = value, winner = &arc;
     };
     if (t > 0)
-      for (const Arc& arc : graph.emitting)
-        if (arc.target == state) offer(arc, best[t - 1][arc.source] + arc.weight + scores[t - 1][arc.density]);
+      for (int32_t a = graph.first_into[state]; a < graph.first_into[state + 1]; ++a) {
+        const Arc& arc = graph.emitting[a];
+        offer(arc, best[t - 1][arc.source] + arc.weight + scores[t - 1][arc.density]);
+      }
     for (const Arc& arc : graph.nulls)
       if (arc.target == state) offer(arc, best[t][arc.source] + arc.weight);
     require(winner, "a log-likelihood is NaN");

@@ -15,7 +15,7 @@ from hmmkit.system.parallel import ordered_map
 
 T = TypeVar("T")
 
-_BATCH_FRAMES = 2048
+_BATCH_FRAMES = 4096
 """Few enough to stay in the processor's cache between scoring and accumulating."""
 _SHARD_FRAMES = 8192
 

@@ -12,7 +12,7 @@ from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.spectrum import analyse_frames
 from hmmkit.system.arrays import F32, F64, I64, Array, offsets_of, owners_of, ranges
 
-_SAMPLES_AT_ONCE = 1 << 18
+_SAMPLES_AT_ONCE = 1 << 16
 _STILL = 1e-3
 """A signal whose samples span less than this holds no sound."""
 

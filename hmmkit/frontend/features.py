@@ -74,7 +74,11 @@ class FeatureSet:
         return ranges(self.starts[rows], self.lengths[rows])
 
     def batch(self, rows: Ints | slice) -> Batch:
-        return Batch(self.frames.take(self.frame_rows(rows), axis=0), offsets_of(self.lengths[rows]))
+        """Its frames must not be changed: those of neighbouring recordings are not copied."""
+        starts, offsets = self.starts[rows], offsets_of(self.lengths[rows])
+        if len(starts) and (starts - starts[0] == offsets[:-1]).all():
+            return Batch(self.frames[starts[0] : starts[0] + offsets[-1]], offsets)
+        return Batch(self.frames.take(self.frame_rows(rows), axis=0), offsets)
 
     def levels_of(self, row: int) -> F32:
         return self.levels[self.starts[row] : self.starts[row] + self.lengths[row]]

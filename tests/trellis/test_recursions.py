@@ -18,7 +18,7 @@ from hmmkit.trellis.recursions import best_paths, final_scores, forward_backward
 def batches(draw):
     """Log-likelihoods from gentle to far beyond the range of a double, some of them impossible."""
     rng = np.random.default_rng(draw(st.integers(0, 1000)))
-    offsets = offsets_of(draw(st.lists(st.integers(0, 4), min_size=1, max_size=3)))
+    offsets = offsets_of(draw(st.lists(st.integers(0, 4), min_size=1, max_size=6)))
     scores = rng.normal(0, draw(st.sampled_from([1, 30, 300, 3000])), (offsets[-1], 3)).astype(np.float32)
     scores[rng.random(scores.shape) < 0.1] = -np.inf
     return scores, offsets
