@@ -17,7 +17,7 @@ from hmmkit.system.outputs import file_names, write_text
 
 @command("align")
 @click.argument("model_path", metavar="M.hmm", type=INPUT)
-@click.argument("input_path", metavar="INPUT", type=INPUT)
+@options.features("INPUT...")
 @click.option("--level", type=click.Choice(LEVELS), default="phone", show_default=True, help="What a row is.")
 @click.option("--textgrids", type=OUTPUT_FOLDER, metavar="DIR", help="Also write Praat TextGrids, with every level.")
 @options.labels
@@ -26,7 +26,7 @@ from hmmkit.system.outputs import file_names, write_text
 @options.output("SEGMENTS.tsv", required=False)
 def run(
     model_path: str,
-    input_path: str,
+    features_paths: tuple[str, ...],
     level: str,
     textgrids: str | None,
     labels: str | None,
@@ -45,7 +45,7 @@ def run(
       hmmkit align words.hmm train.feats --level state --textgrids grids/ -o states.tsv
     """
     model = load_model(model_path)
-    features = open_features(input_path, model, model_path, jobs, skip_bad, labels)
+    features = open_features(features_paths, model, model_path, jobs, skip_bad, labels, lone_part=True)
     found = find_boundaries(model, features, LEVELS if textgrids else [level], jobs)
     if not found:
         raise HmmkitError(f"{features.name}: every recording is too short for its model")

@@ -2,14 +2,14 @@ import click
 
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command
-from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.feature_file import load_parts
 from hmmkit.formats.model_file import load_model, save_codebook
 from hmmkit.system import limits
 from hmmkit.training import codebooks
 
 
 @command("build-codebook")
-@click.argument("features_path", metavar="X.feats", type=INPUT)
+@options.features()
 @click.option(
     "--size",
     type=options.WholeNumber(1, limits.CODEWORDS),
@@ -31,7 +31,7 @@ from hmmkit.training import codebooks
 @options.jobs
 @options.output("X.codebook")
 def run(
-    features_path: str,
+    features_paths: tuple[str, ...],
     size: int,
     per_word: bool,
     per_unit: str | None,
@@ -48,7 +48,7 @@ def run(
       hmmkit build-codebook train.feats --size 32 --per-word -o words.codebook
     """
     options.at_most_one(per_word=per_word, per_unit=per_unit)
-    features = load_features(features_path)
+    features = load_parts(features_paths)
     if per_unit:
         model = load_model(per_unit)
         features.matched(model.front_end, per_unit)

@@ -15,6 +15,7 @@ import click
 from hmmkit.core import native
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError
+from hmmkit.system.outputs import planned, refuse_to_replace
 
 
 class FileName(click.Path):
@@ -56,6 +57,7 @@ class Command(click.Command):
         ]
 
     def invoke(self, ctx: click.Context) -> None:
+        planned.clear()
         quiet, debug = (ctx.params.pop(name) or ctx.find_root().params.get(name) for name in ("quiet", "debug"))
         lines = _LogLines()
         log.logger.handlers = [lines]
@@ -93,16 +95,9 @@ def check_output(output: str, inputs: list[str], folder: bool) -> None:
     if not folder and (os.path.isdir(output) or not os.path.basename(output)):
         raise HmmkitError(f"{output or '-o'}: is a folder; give the name of the file to write")
     refuse_to_replace(output, inputs)
+    planned.append(output)
     if output != "-":
         _check_writable(os.path.join(output, "file") if folder else output)
-
-
-def refuse_to_replace(output: str, inputs: list[str]) -> None:
-    if os.path.isfile(output):
-        identity = os.stat(output)
-        for path in inputs:
-            if os.path.exists(path) and os.path.samestat(identity, os.stat(path)):
-                raise HmmkitError(f"{output}: is also an input, which would be lost; choose another output name")
 
 
 def _check_writable(output: str) -> None:
@@ -130,7 +125,8 @@ def _faults_as_messages(debug: bool) -> Iterator[None]:
         if debug:
             raise
         click.echo(f"error: {_explain(error)}", err=True)
-        _discard_standard_output()
+        if isinstance(error, OSError):
+            _discard_standard_output()
         sys.exit(128 + signal.SIGINT if isinstance(error, KeyboardInterrupt) else 1)
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.command import INPUT, command, refuse_to_replace
+from hmmkit.cli.command import INPUT, command
 from hmmkit.corpus.hypotheses import Answers, write_hypotheses
 from hmmkit.corpus.lexicon import read_lexicon
 from hmmkit.corpus.segments import Segment
@@ -83,9 +83,6 @@ def run(
     ids = Counter(id_ for recordings in lists for id_ in recordings.ids)
     if repeated := [id_ for id_, count in ids.items() if count > 1]:
         raise HmmkitError(f"more than one input has the id {quoted(repeated, 5)}; decode them separately")
-    for source in sources:
-        if not isinstance(source, FeatureSet):
-            refuse_to_replace(output, source.column("path"))
 
     pieces = (
         piece

@@ -4,30 +4,60 @@ from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model, save_model
-from hmmkit.training.durations import with_duration_penalty
+from hmmkit.models.explicit_durations import SHAPES
+from hmmkit.system.errors import about
+from hmmkit.training.durations import with_duration_penalty, with_estimated_durations
+
+_STEPS = 16
 
 
 @command("durations")
 @click.argument("model_path", metavar="M.hmm", type=INPUT)
-@click.argument("features_path", metavar="X.feats", type=INPUT)
+@options.features()
 @click.option(
     "--weight",
     type=options.Number(0, 1000),
-    default=1.0,
     metavar="X",
     help="Of the post-processor's term; 0 removes it.  [default: 1]",
 )
+@click.option("--explicit", type=click.Choice(SHAPES), help="Replace each self-loop by a distribution of durations.")
+@click.option(
+    "--max-frames",
+    type=options.WholeNumber(1, 1000),
+    metavar="N",
+    help=f"With --explicit: longer stays fall off geometrically.  [default: {_STEPS}]",
+)
+@options.labels
 @options.jobs
 @options.output("M2.hmm")
-def run(model_path: str, features_path: str, weight: float, jobs: int, output: str) -> None:
-    """Give a trained model of any kind the state-duration post-processor.
+def run(
+    model_path: str,
+    features_paths: tuple[str, ...],
+    weight: float | None,
+    explicit: str | None,
+    max_frames: int | None,
+    labels: str | None,
+    jobs: int,
+    output: str,
+) -> None:
+    """Give a trained model the state-duration post-processor, or explicit durations.
 
-    `decode` then adds to each word's score a term for how its best path shares the time among the states.
+    The post-processor adds to each word's score a term for how its best path shares the time among the states.
+    Explicit durations are part of the model, so they count in the search, and `train` re-estimates them.
 
     \b
-    Example:
+    Examples:
       hmmkit durations 1.hmm train.feats -o 2.hmm
+      hmmkit durations 1.hmm train.feats --explicit gamma -o 2.hmm
     """
+    options.at_most_one(weight=weight, explicit=explicit)
+    if max_frames and not explicit:
+        raise click.UsageError("--max-frames goes with --explicit")
     model = load_model(model_path)
-    features = open_features(features_path, model, model_path, jobs)
-    save_model(output, with_duration_penalty(model, features, weight, jobs))
+    features = open_features(features_paths, model, model_path, jobs, labels=labels)
+    with about(model_path):
+        if explicit:
+            model = with_estimated_durations(model, features, explicit, max_frames or _STEPS, jobs)
+        else:
+            model = with_duration_penalty(model, features, 1 if weight is None else weight, jobs)
+    save_model(output, model)

@@ -2,12 +2,12 @@ import os
 
 import click
 
-from hmmkit.cli.command import INPUT, OUTPUT_FOLDER, command, refuse_to_replace
+from hmmkit.cli.command import INPUT, OUTPUT_FOLDER, command
 from hmmkit.formats.htk.exporting import export_htk
 from hmmkit.formats.model_file import load_model
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, about
-from hmmkit.system.outputs import write_text
+from hmmkit.system.outputs import refuse_to_replace, write_text
 
 
 @command("export-htk")

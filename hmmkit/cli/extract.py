@@ -3,10 +3,11 @@ import dataclasses
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.command import INPUT, FileName, check_output, command, refuse_to_replace
+from hmmkit.cli.command import INPUT, FileName, check_output, command
+from hmmkit.corpus.parts import Part
 from hmmkit.formats.feature_file import save_features
 from hmmkit.formats.inputs import open_config, open_list
-from hmmkit.frontend.extraction import extract_in_pieces
+from hmmkit.frontend.extraction import extract_in_pieces, part_of
 from hmmkit.frontend.sources import settled
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, counted
@@ -24,6 +25,7 @@ from hmmkit.system.errors import HmmkitError, counted
     help="htk writes a folder, with a file for each recording, files.scp and words.mlf.",
 )
 @click.option("--compress", is_flag=True, help="With --format htk: store 16-bit values, as SAVECOMPRESSED does.")
+@options.part()
 @options.skip_bad
 @options.jobs
 @click.option("-o", "--output", type=FileName(), metavar="X.feats", required=True, help="File, or folder, to write.")
@@ -33,6 +35,7 @@ def run(
     labels: str | None,
     form: str,
     compress: bool,
+    part: Part,
     skip_bad: bool,
     jobs: int,
     output: str,
@@ -48,10 +51,15 @@ def run(
     """
     if compress and form != "htk":
         raise click.UsageError("--compress goes with --format htk")
+    if part.total > 1 and form == "htk":
+        raise click.UsageError(
+            "--part makes a part of a feature file; for --format htk, divide the list with partition"
+        )
     check_output(output, [path for path in (list_path, config, labels) if path], folder=form == "htk")
     recordings = open_list(list_path, labels)
     paths, settings = recordings.column("path"), open_config(config, recordings, "lpcc")
-    pieces = extract_in_pieces(recordings, settled(settings.front_end, paths), jobs, skip_bad)
+    front_end = settled(settings.front_end, paths)
+    pieces = extract_in_pieces(recordings, front_end, jobs, skip_bad, part)
     if form == "htk":
         from hmmkit.formats.htk.feature_folder import write_htk_folder
 
@@ -60,6 +68,7 @@ def run(
         return
     if settings.front_end.kind == "waveform":
         raise HmmkitError(f"{config}: asks for waveforms, not features; write them with --format htk")
-    refuse_to_replace(output, paths)
-    count, frames = save_features(output, pieces)
+    count, frames = save_features(
+        output, front_end, pieces, part_of(recordings, front_end, part) if part.total > 1 else None
+    )
     log.info("%s: %s, %s", output, counted(count, "recording"), counted(frames, "frame"))

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from hmmkit.cli import model_options, options
-from hmmkit.cli.command import INPUT, command, refuse_to_replace
+from hmmkit.cli.command import INPUT, command
 from hmmkit.corpus.lexicon import training_lexicon
 from hmmkit.fitting.fit import fit
 from hmmkit.formats.configs import load_front_end
@@ -44,7 +44,6 @@ def run(
     front_end, recordings = load_front_end(config or "mfcc"), open_list(list_path, labels)
     words = recordings.column("word")
     lexicon = training_lexicon(given["lexicon"], words) if given["lexicon"] else None
-    refuse_to_replace(output, recordings.column("path"))
     features = extract(recordings, front_end, jobs, skip_bad)
     save_model(
         output,

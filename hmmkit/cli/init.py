@@ -5,7 +5,7 @@ import click
 from hmmkit.cli import model_options, options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.corpus.lexicon import training_lexicon
-from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.feature_file import load_parts
 from hmmkit.formats.inputs import open_codebook
 from hmmkit.formats.model_file import load_model, save_model
 from hmmkit.models.rules import UpdateRules
@@ -16,21 +16,22 @@ _SHAPE = ("states", "states_per_second", "skips", "silence", "lexicon")
 
 
 @command("init")
-@click.argument("features_path", metavar="X.feats", type=INPUT)
+@options.features()
 @options.settings(
     Design,
     kind="The kind of model.",
     states="Emitting states in each word; 3 in each phone.",
     states_per_second="Give each word states in proportion to its median length instead.",
-    skips="States that a transition may jump over; 1 for multi-branch.",
+    skips="States that a transition may jump over; 1 for multi-branch and dtw.",
     end="Where a path may end: after the last state or, as for multi-branch, in any.",
     silence="Add one silence model, optional before and after every word.",
-    mixtures="gmm: Gaussians in each state.",
+    mixtures="gmm and conditional: Gaussians in each state.",
     covariance="gmm: each Gaussian's own, or one tied among all; `tied` is a full matrix.",
     candidates="semi-continuous: the likeliest codewords that count for a frame.",
     fixed_codebook="semi-continuous: do not re-estimate the codewords in training.",
     branches="multi-branch: arcs between two states.",
     untied="multi-branch: give every arc its own Gaussian, instead of tying by destination and branch.",
+    templates="dtw: the most recordings of each word to keep.",
 )
 @model_options.lexicon
 @model_options.codebook
@@ -42,7 +43,7 @@ _SHAPE = ("states", "states_per_second", "skips", "silence", "lexicon")
 @options.jobs
 @options.output("M.hmm")
 def run(
-    features_path: str,
+    features_paths: tuple[str, ...],
     codebook_path: str | None,
     earlier_path: str | None,
     seed: int,
@@ -59,12 +60,13 @@ def run(
     Examples:
       hmmkit init train.feats --states 10 --silence -o 0.hmm
       hmmkit init train.feats --kind discrete --codebook shared.codebook -o 0.hmm
+      hmmkit init train.feats --kind dtw --templates 5 -o templates.hmm
       hmmkit init train.feats --kind semi-continuous --from discrete.hmm -o 0.hmm
     """
     options.at_most_one(states=given["states"], states_per_second=given["states_per_second"])
     for name in _SHAPE:
         options.at_most_one(**{"from": earlier_path, name: given[name]})
-    features, earlier = load_features(features_path), load_model(earlier_path) if earlier_path else None
+    features, earlier = load_parts(features_paths), load_model(earlier_path) if earlier_path else None
     if earlier and earlier_path:
         features = features.matched(earlier.front_end, earlier_path)
     if features.front_end.kind == "symbols":

@@ -20,8 +20,8 @@ def run(path: str, words: str | None, fill: tuple[str, int] | None, output: str)
     Example:
       hmmkit lexicon cmudict.dict --words all.tsv -o lexicon.txt
     """
-    kept = dict.fromkeys(open_recordings(words).column("word") if words else [])
-    for word in open_recordings(fill[0]).column("word") if fill else []:
+    kept = dict.fromkeys(open_recordings([words]).column("word") if words else [])
+    for word in open_recordings(fill[:1]).column("word") if fill else []:
         if fill and len(kept) < fill[1]:
             kept[word] = None
     lexicon = suited(read_lexicon(path), kept)

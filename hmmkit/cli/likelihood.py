@@ -10,10 +10,11 @@ from hmmkit.formats.model_file import load_model
 
 @command("likelihood")
 @click.argument("model_path", metavar="M.hmm", type=INPUT)
-@click.argument("input_path", metavar="INPUT", type=INPUT)
+@options.features("INPUT...")
+@options.labels
 @options.jobs
 @options.output("TABLE.tsv", required=False)
-def run(model_path: str, input_path: str, jobs: int, output: str) -> None:
+def run(model_path: str, features_paths: tuple[str, ...], labels: str | None, jobs: int, output: str) -> None:
     """Give the forward log-likelihood, per frame, of each word's recordings under that word's model.
 
     \b
@@ -21,4 +22,5 @@ def run(model_path: str, input_path: str, jobs: int, output: str) -> None:
       hmmkit likelihood words.hmm test.feats
     """
     model = load_model(model_path)
-    write_table(output, WordFit._fields, fit_by_word(model, open_features(input_path, model, model_path, jobs), jobs))
+    features = open_features(features_paths, model, model_path, jobs, labels=labels, lone_part=True)
+    write_table(output, WordFit._fields, fit_by_word(model, features, jobs))

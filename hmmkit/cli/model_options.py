@@ -1,15 +1,29 @@
 """Options that several of the commands that make models share."""
 
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
 import click
 
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT
-from hmmkit.models.rules import UpdateRules
+from hmmkit.models.model import Model
+from hmmkit.models.rules import NO_FLOORS, UpdateRules
 
 codebook = click.option("--codebook", "codebook_path", type=INPUT, metavar="X.codebook", help="From build-codebook.")
 lexicon = click.option(
     "--lexicon", type=INPUT, metavar="FILE", help="Model phones instead of whole words, and recognise all its words."
 )
+
+
+no_floors = click.option(
+    "--no-floors", is_flag=True, help="Turn off all floors and smoothing, except those given here."
+)
+
+
+def with_rules(model: Model, given: Mapping[str, Any]) -> Model:
+    return dataclasses.replace(model, rules=options.applied(NO_FLOORS if given["no_floors"] else model.rules, given))
 
 
 def rules(new_model: bool) -> options.Decorator:

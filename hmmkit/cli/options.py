@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 import click
 
 from hmmkit.cli.command import INPUT, OUTPUT
+from hmmkit.corpus.parts import WHOLE, Part
+from hmmkit.system.errors import HmmkitError
 from hmmkit.system.parallel import available_cores
 from hmmkit.system.settings import Settings
 
@@ -30,6 +32,24 @@ labels = click.option(
 )
 skip_bad = click.option("--skip-bad", is_flag=True, help="Leave out unreadable recordings instead of failing.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def _parse_part(ctx: click.Context, param: click.Parameter, text: str | None) -> Part:
+    try:
+        return WHOLE if text is None else Part.parse(text)
+    except HmmkitError as error:
+        raise click.BadParameter(str(error)) from error
+
+
+def part(items: str = "recordings") -> Decorator:
+    return click.option(
+        "--part", metavar="K/N", callback=_parse_part, help=f"Do only the Kth of N shares of the {items}."
+    )
+
+
+def features(metavar: str = "X.feats...", required: bool = True) -> Decorator:
+    """One feature file, or all the parts of one."""
+    return click.argument("features_paths", metavar=metavar, type=INPUT, nargs=-1, required=required)
 
 
 def output(metavar: str, required: bool = True) -> Decorator:

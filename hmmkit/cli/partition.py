@@ -3,12 +3,13 @@ import os
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.command import INPUT, OUTPUT_FOLDER, command, refuse_to_replace
+from hmmkit.cli.command import INPUT, OUTPUT_FOLDER, command
 from hmmkit.corpus import partition
 from hmmkit.corpus.lists import write_list
 from hmmkit.formats.inputs import open_list
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, quoted
+from hmmkit.system.outputs import refuse_to_replace
 
 
 @command("partition")

@@ -1,11 +1,12 @@
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.command import INPUT, command, refuse_to_replace
+from hmmkit.cli.command import INPUT, command
 from hmmkit.corpus.folders import list_folder
 from hmmkit.corpus.lists import write_list
 from hmmkit.system import log
 from hmmkit.system.errors import counted
+from hmmkit.system.outputs import refuse_to_replace
 
 
 @command("prepare")

@@ -34,4 +34,5 @@ def run(model_path: str, count: int, length: int, seed: int, output: str) -> Non
     Example:
       hmmkit sample sources.yaml --count 1000 --seed 1 -o train.feats
     """
-    save_features(output, sample(load_model(model_path), count, length, seed))
+    model = load_model(model_path)
+    save_features(output, model.front_end, sample(model, count, length, seed))

@@ -9,13 +9,12 @@ from hmmkit.corpus.table import write_table
 from hmmkit.formats.result_files import open_results
 from hmmkit.scoring.report import comparison_report, full_report, hresults_summary, summary_row
 from hmmkit.scoring.results import Comparison, match_answers
-from hmmkit.system.text import display_name
+from hmmkit.system.errors import HmmkitError
 
 
 @command("score")
 @click.argument("reference_path", metavar="REF", type=INPUT)
-@click.argument("first_path", metavar="HYP", type=INPUT)
-@click.argument("second_path", metavar="[HYP2]", type=INPUT, required=False)
+@click.argument("paths", metavar="HYP [HYP2]", type=INPUT, nargs=-1, required=True)
 @click.option("--by", metavar="COLUMN", multiple=True, help="Also count errors by this column of REF; repeatable.")
 @options.labels
 @click.option(
@@ -25,8 +24,7 @@ from hmmkit.system.text import display_name
 @click.option("--tsv", is_flag=True, help="Print the main figures as a header and one row.")
 def run(
     reference_path: str,
-    first_path: str,
-    second_path: str | None,
+    paths: tuple[str, ...],
     by: tuple[str, ...],
     labels: str | None,
     hresults: bool,
@@ -35,7 +33,8 @@ def run(
 ) -> None:
     """Score the hypotheses HYP against REF, a list or a feature file. Either may be an MLF.
 
-    With HYP2, also test whether the two systems differ by more than chance.
+    With HYP2, also test whether the two systems differ by more than chance. Files that answer
+    different recordings, as from `decode --part`, are the parts of one system.
 
     \b
     Examples:
@@ -43,16 +42,15 @@ def run(
       hmmkit score test.tsv lpcc.hyp mfcc.hyp --json
     """
     options.at_most_one(json=as_json, tsv=tsv, hresults=hresults)
-    paths = [first_path, *([second_path] if second_path else [])]
-    reference, systems = open_results(reference_path, labels, paths)
+    reference, systems = open_results([reference_path, *paths], labels)
+    if len(systems) > 2 or (len(paths) > 2 == len(systems) and len(systems[1][1]) != len(systems[0][1])):
+        raise HmmkitError(f"{systems[-1][0]}: repeats earlier answers; give one or two systems, and each part once")
     if hresults:
-        reference = reference.select(row for row, id_ in enumerate(reference.ids) if id_ in systems[0]) or reference
+        reference = reference.select(row for row, id_ in enumerate(reference.ids) if id_ in systems[0][1]) or reference
     for column in ("word", *by):
         reference.column(column)
     columns = list(dict.fromkeys(["word", "speaker", *map(str.lower, by)]))
-    first, *others = (
-        match_answers(reference, own, display_name(path)) for own, path in zip(systems, paths, strict=True)
-    )
+    first, *others = (match_answers(reference, own, name) for name, own in systems)
     if hresults:
         click.echo(hresults_summary(first))
     elif tsv:

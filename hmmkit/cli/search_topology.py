@@ -3,17 +3,19 @@ from typing import Any
 import click
 
 from hmmkit.cli import model_options, options
-from hmmkit.cli.command import INPUT, OUTPUT, command
+from hmmkit.cli.command import OUTPUT, command
+from hmmkit.corpus.parts import Part
 from hmmkit.corpus.table import write_table
-from hmmkit.formats.feature_file import load_features
+from hmmkit.formats import container
+from hmmkit.formats.feature_file import load_parts
 from hmmkit.formats.inputs import open_codebook
-from hmmkit.formats.model_file import save_model
+from hmmkit.formats.model_file import save_model_part
 from hmmkit.models.rules import UpdateRules
 from hmmkit.training.topology_search import Search, Step, search_topologies
 
 
 @command("search-topology")
-@click.argument("features_path", metavar="X.feats", type=INPUT)
+@options.features()
 @model_options.codebook
 @options.settings(
     Search,
@@ -27,11 +29,19 @@ from hmmkit.training.topology_search import Search, Step, search_topologies
 )
 @click.option("--trace", type=OUTPUT, metavar="TRACE.tsv", help="Also write a row for each step of the search.")
 @model_options.rules(new_model=True)
+@options.part("words; join the parts with merge")
 @options.seed
 @options.jobs
 @options.output("M.hmm")
 def run(
-    features_path: str, codebook_path: str | None, trace: str | None, seed: int, jobs: int, output: str, **given: Any
+    features_paths: tuple[str, ...],
+    codebook_path: str | None,
+    trace: str | None,
+    part: Part,
+    seed: int,
+    jobs: int,
+    output: str,
+    **given: Any,
 ) -> None:
     """Find each word's states and transitions by Ikeda's search, and train them.
 
@@ -41,10 +51,13 @@ def run(
     Example:
       hmmkit search-topology train.feats --codebook shared.codebook --trace trace.tsv -o searched.hmm
     """
-    features = load_features(features_path)
+    features = load_parts(features_paths)
     codebook = open_codebook(codebook_path, features)
     search, rules = options.applied(Search(), given), options.applied(UpdateRules(), given)
-    model, steps = search_topologies(features, sorted(set(features.words)), codebook, search, rules, seed, jobs)
+    vocabulary = sorted(set(features.words))
+    words = [vocabulary[number] for number in part.share(len(vocabulary))]
+    model, steps = search_topologies(features, words, codebook, search, rules, seed, jobs) if words else (None, [])
     if trace:
         write_table(trace, Step._fields, ([*step[:-1], int(step.kept)] for step in steps))
-    save_model(output, model)
+    inputs = [features.part, codebook and codebook.means, search.changes(), rules.changes(), seed]
+    save_model_part(output, model, part.of(container.fingerprint({"inputs": inputs})))

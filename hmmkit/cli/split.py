@@ -4,6 +4,7 @@ from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model, save_model
+from hmmkit.models import expansions
 from hmmkit.system import limits
 from hmmkit.system.errors import about
 from hmmkit.training.branching import branch_by_likelihood, branch_by_mixture
@@ -14,7 +15,7 @@ _COUNT = options.WholeNumber(1, limits.COMPONENTS)
 
 @command("split")
 @click.argument("model_path", metavar="M.hmm", type=INPUT)
-@click.argument("features_path", metavar="[X.feats]", type=INPUT, required=False)
+@options.features("[X.feats]...", required=False)
 @click.option("--mixtures", type=_COUNT, metavar="N", help="Gaussians in each state.")
 @click.option("--branches", type=_COUNT, metavar="N", help="Parallel branches in each word or phone.")
 @click.option(
@@ -23,20 +24,22 @@ _COUNT = options.WholeNumber(1, limits.COMPONENTS)
     help="Start a branch from each component of the middle states, or from the tokens that score worst.  "
     "[default: mixture]",
 )
+@click.option("--second-order", is_flag=True, help="Let each transition depend on the last two states.")
 @options.seed
 @options.jobs
 @options.output("M2.hmm")
 def run(
     model_path: str,
-    features_path: str | None,
+    features_paths: tuple[str, ...],
     mixtures: int | None,
     branches: int | None,
     by: str | None,
+    second_order: bool,
     seed: int,
     jobs: int,
     output: str,
 ) -> None:
-    """Give a model more Gaussians, or parallel branches. Train it afterwards.
+    """Give a model more Gaussians, parallel branches, or second-order transitions. Train it afterwards.
 
     --mixtures halves each state's heaviest Gaussians or, given X.feats, clusters its frames afresh, into
     fewer or more. With --branches as well, that is done after the branches are made.
@@ -46,14 +49,14 @@ def run(
       hmmkit split 1.hmm --mixtures 2 -o 2.hmm
       hmmkit split 3-mixtures.hmm train.feats --branches 3 --mixtures 2 -o 3x2.hmm
     """
-    if not (mixtures or branches) or (by and not branches):
-        raise click.UsageError("give --branches N with --by" if by else "give --mixtures N or --branches N")
-    if by == "likelihood" and not features_path:
+    if not (mixtures or branches or second_order) or (by and not branches):
+        raise click.UsageError("give --branches N with --by" if by else "give --mixtures, --branches or --second-order")
+    if by == "likelihood" and not features_paths:
         raise click.UsageError("--by likelihood needs the training features after the model")
     model = load_model(model_path)
-    features = open_features(features_path, model, model_path, jobs) if features_path else None
+    features = open_features(features_paths, model, model_path, jobs) if features_paths else None
     with about(model_path):
-        if mixtures or by != "likelihood":
+        if mixtures or (branches and by != "likelihood"):
             present = gaussians_of(model, "this split").sizes.max()
         if branches and features and by == "likelihood":
             model = branch_by_likelihood(model, features, branches, jobs)
@@ -63,4 +66,6 @@ def run(
             model = branch_by_mixture(model, branches)
         if mixtures:
             model = resize_mixtures(model, mixtures, features, seed, jobs)
+        if second_order:
+            model = expansions.second_order(model)
     save_model(output, model)

@@ -1,4 +1,4 @@
-import dataclasses
+import math
 from typing import Any
 
 import click
@@ -6,32 +6,43 @@ import click
 from hmmkit.cli import model_options, options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.formats.inputs import open_features
-from hmmkit.formats.model_file import load_model, save_model
-from hmmkit.models.rules import NO_FLOORS
+from hmmkit.formats.model_file import load_model, save_model, stored_model
+from hmmkit.system.errors import about
+from hmmkit.training.checkpoints import checkpointed
 from hmmkit.training.loop import Schedule, train
 
 
 @command("train")
 @click.argument("model_path", metavar="M.hmm", type=INPUT)
-@click.argument("features_path", metavar="X.feats", type=INPUT)
+@options.features()
 @options.settings(
     Schedule,
-    method="Count all paths, or the best one alone.",
+    method="Maximise the likelihood over all paths or the best one, or train against rival words.",
     iterations="Run exactly N passes instead of stopping on convergence.",
     tolerance="Stop when a pass gains less than this in log-likelihood per frame.",
     recluster="With viterbi: cluster each state's frames afresh in every pass.",
     max_iterations="Stop after N passes even without convergence.",
+    acoustic_scale="mmi and mce: multiplies the words' scores.",
+    i_smoothing="mmi and mce: frames of its maximum-likelihood estimate that each Gaussian sees.",
+    damping="mmi and mce: a larger value takes smaller steps.",
 )
 @model_options.rules(new_model=False)
-@click.option("--no-floors", is_flag=True, help="Turn off all floors and smoothing, except those given here.")
+@model_options.no_floors
+@click.option(
+    "--checkpoint-every",
+    type=options.Number(0, math.inf),
+    default=1.0,
+    metavar="SECONDS",
+    help="Save progress to M2.hmm.checkpoint this often; inf for never.  [default: 1]",
+)
 @options.labels
 @options.seed
 @options.jobs
 @options.output("M2.hmm")
 def run(
     model_path: str,
-    features_path: str,
-    no_floors: bool,
+    features_paths: tuple[str, ...],
+    checkpoint_every: float,
     labels: str | None,
     seed: int,
     jobs: int,
@@ -41,12 +52,19 @@ def run(
     """Re-estimate a model from labelled features.
 
     Floors and smoothing are the model's own unless given here, and the new model keeps them.
+    mmi and mce need a trained model, and rehearse on held-out speakers to choose their number of passes.
+    A killed run takes up from its checkpoint when it is started again.
 
     \b
-    Example:
+    Examples:
       hmmkit train 0.hmm train.feats --iterations 4 -o 1.hmm
+      hmmkit train 1.hmm train.feats --method mmi -o 2.hmm
     """
-    model = load_model(model_path)
-    features = open_features(features_path, model, model_path, jobs, labels=labels)
-    model = dataclasses.replace(model, rules=options.applied(NO_FLOORS if no_floors else model.rules, given))
-    save_model(output, train(model, features, options.applied(Schedule(), given), jobs, seed))
+    model, schedule = load_model(model_path), options.applied(Schedule(), given)
+    with about(model_path):
+        schedule.check(model)
+    features = open_features(features_paths, model, model_path, jobs, labels=labels)
+    model = model_options.with_rules(model, given)
+    inputs = {"model": stored_model(model), "data": features.part, "schedule": schedule.changes(), "seed": seed}
+    with checkpointed(output, inputs, checkpoint_every) as progress:
+        save_model(output, train(model, features, schedule, jobs, seed, progress))

@@ -75,3 +75,14 @@ def _groups(recordings: RecordingList, by: str | None, seed: int | None) -> list
 
 def _joined(groups: Sequence[Rows]) -> Rows:
     return sorted(row for group in groups for row in group)
+
+
+def unseen_speakers(recordings: RecordingList, fraction: float, seed: int) -> tuple[Rows, bool]:
+    """Rows to hold out that leave every word in training, and whether they are whole speakers. There may be none."""
+    speakers, words = recordings.optional("speaker"), recordings.column("word")
+    for by in ["speaker"] * (all(speakers) and len(set(speakers)) > 1) + [None] * (len(recordings) > 1):
+        rows = hold_out(recordings, by, fraction, seed)
+        trained = {words[row] for row in other_rows(recordings, rows)}
+        if len(kept := [row for row in rows if words[row] in trained]) > len(rows) / 2:
+            return kept, by is not None
+    return [], False

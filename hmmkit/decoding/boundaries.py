@@ -1,6 +1,5 @@
 """Alignments as labelled stretches of time."""
 
-import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -8,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from hmmkit.corpus.hypotheses import Answers
-from hmmkit.corpus.lists import RecordingList
 from hmmkit.corpus.segments import Segment, Tiers
 from hmmkit.decoding.aligner import AlignedBatch, align
 from hmmkit.decoding.examples import Examples
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.model import Model
+from hmmkit.models.units import Unit
 from hmmkit.system import log
-from hmmkit.system.arrays import Array
+from hmmkit.system.arrays import I64, Array
 from hmmkit.trellis.branches import branch_and_state
 
 LEVELS = ("word", "phone", "state", "branch")
@@ -29,9 +28,7 @@ def find_boundaries(
     `as_htk` numbers states from 2, and gives a phone that takes no frames a segment of no length.
     """
     found: dict[int, Tiers] = {}
-    branches, states = (
-        np.concatenate(part) for part in zip(*(branch_and_state(u.graph) for u in model.units), strict=True)
-    )
+    branches, states = (np.concatenate(part) for part in zip(*map(_places, model.units), strict=True))
     for batch in align(model, Examples(model, features), jobs):
         arcs = batch.alignment.arcs
         for level in levels:
@@ -40,6 +37,12 @@ def find_boundaries(
     unfit = [id_ for row, id_ in enumerate(features.recordings.ids) if row not in found]
     log.skipped(unfit, "skipped as too short for the model")
     return dict(sorted(found.items()))
+
+
+def _places(unit: Unit) -> tuple[I64, I64]:
+    """Each arc's branch and state, as the plain model counts them."""
+    branches, states = branch_and_state(unit.graph)
+    return branches, np.array(unit.stands_for)[unit.graph.targets] if unit.stands_for else states
 
 
 def _segments(
@@ -85,11 +88,9 @@ def word_segments(model: Model, features: FeatureSet, answers: Answers, jobs: in
     for rank in range(max(len(answers[id_]) for id_ in ids)):
         rows = [row for row, id_ in enumerate(ids) if rank < len(answers[id_])]
         ranked = [answers[ids[row]][rank] for row in rows]
-        told = RecordingList({"id": [ids[row] for row in rows], "word": [answer.word for answer in ranked]})
-        for row, tiers in find_boundaries(
-            model, dataclasses.replace(features.select(rows), recordings=told), ["word"], jobs
-        ).items():
+        told = features.select(rows).labelled([answer.word for answer in ranked])
+        for row, tiers in find_boundaries(model, told, ["word"], jobs).items():
             word = next((segment for segment in tiers["word"] if segment.in_word), tiers["word"][0])
             score = ranked[row].score - sum(segment.score for segment in tiers["word"] if not segment.in_word)
-            segments[told.ids[row]].append(Segment(ranked[row].word, word.start, word.end, score, True))
+            segments[told.recordings.ids[row]].append(Segment(ranked[row].word, word.start, word.end, score, True))
     return segments

@@ -1,7 +1,9 @@
 """Scoring every word of a model against recordings."""
 
 import math
+from collections.abc import Callable, Iterable
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from hmmkit.system.arrays import F32, F64, I64, offsets_of, ranges, runs_of
 from hmmkit.system.parallel import ordered_map
 from hmmkit.trellis.recursions import best_paths, final_scores
 
+T = TypeVar("T")
+
+_MOST_FRAMES = 4096
 _CELLS_AT_ONCE = 1 << 19
 """Frames times densities in a batch: enough to hide Python's share of the time, and little memory."""
 _RESCORED = 20
@@ -83,8 +88,16 @@ class Decoder:
 
     def decode(self, features: FeatureSet, count: int, jobs: int) -> Answers:
         """The best `count` words for every recording."""
-        width = max(len(self.network.densities), len(self.words) // 10)
-        runs = runs_of(features.lengths, max(_CELLS_AT_ONCE // width, 1))
-        results = ordered_map(lambda run: self.best(features.batch(run), count), runs, jobs)
-        found = chain.from_iterable(log.progress(results, len(runs), "decoding"))
+        found = chain.from_iterable(self._map(lambda batch: self.best(batch, count), features, jobs))
         return dict(zip(features.recordings.ids, found, strict=True))
+
+    def all_scores(self, features: FeatureSet, jobs: int, wanted: int = 1) -> F64:
+        return np.concatenate(list(self._map(lambda batch: self.scores(batch, wanted), features, jobs)))
+
+    def _map(self, work: Callable[[Batch], T], features: FeatureSet, jobs: int) -> Iterable[T]:
+        width = max(len(self.network.densities), len(self.words) // 10)
+        typical = int(features.lengths.mean()) + 1
+        # Enough recordings for the trellis to take several together, unless that needs too much memory.
+        frames = max(_CELLS_AT_ONCE // width, min(8 * typical, 16 * _CELLS_AT_ONCE // width), 1)
+        runs = runs_of(features.lengths, min(frames, _MOST_FRAMES))
+        return log.progress(ordered_map(lambda run: work(features.batch(run)), runs, jobs), len(runs), "decoding")

@@ -35,7 +35,8 @@ class Examples:
 
     def __init__(self, model: Model, features: FeatureSet) -> None:
         numbers = {word: number for number, word in enumerate(sorted(set(features.words)))}
-        model.check_words(features.recordings)
+        if numbers:  # A part of the data may be empty.
+            model.check_words(features.recordings)
         labels = np.array([numbers[word] for word in features.words], np.int64)
         batches = []
         for word, rows in zip(numbers, group_indices(labels, len(numbers)), strict=True):

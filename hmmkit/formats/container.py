@@ -24,7 +24,7 @@ from hmmkit.system.text import explain_unreadable
 
 T = TypeVar("T")
 
-VERSIONS = {"features": 1, "codebook": 1, "model": 1}
+VERSIONS = {"features": 1, "codebook": 1, "model": 1, "accumulators": 1, "checkpoint": 1}
 _ALIGNMENT = 64
 _FIRST_LINE = re.compile(rb"hmmkit ([a-z]+) ([0-9]{1,9})\n\0")
 _TYPES = ("<f4", "<f8", "<i4", "<i8", "|b1")
@@ -39,9 +39,9 @@ class Stored:
 
 
 class Writer:
-    def __init__(self, file: BinaryIO, kind: str) -> None:
+    def __init__(self, file: BinaryIO, kind: str, version: int) -> None:
         self._file, self._digest, self._position = file, hashlib.sha256(), 0
-        self._write(f"hmmkit {kind} {VERSIONS[kind]}\n".encode().ljust(_ALIGNMENT, b"\0"))
+        self._write(f"hmmkit {kind} {version}\n".encode().ljust(_ALIGNMENT, b"\0"))
 
     def _write(self, data: bytes | memoryview) -> None:
         self._file.write(data)
@@ -75,12 +75,18 @@ class Writer:
 @contextmanager
 def writing(path: str | Path, kind: str) -> Iterator[Writer]:
     with atomic_output(path) as file:
-        yield Writer(file, kind)
+        yield Writer(file, kind, VERSIONS[kind])
 
 
 def save(path: str | Path, kind: str, content: dict[str, Any]) -> None:
     with writing(path, kind) as writer:
         writer.finish(content)
+
+
+def fingerprint(content: dict[str, Any]) -> str:
+    """The same for contents that would be saved alike."""
+    with open(os.devnull, "wb") as nowhere:
+        return Writer(nowhere, "fingerprint", 0).finish(content)
 
 
 def kind_of(path: str | Path) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hmmkit.formats import container
+from hmmkit.formats.accumulator_file import load_accumulators
 from hmmkit.formats.feature_file import load_features
 from hmmkit.formats.model_file import load_codebook, load_model
 from hmmkit.system.text import natural_order
@@ -31,8 +32,9 @@ def _describe_features(path: str, full: bool) -> Description:
         "frames": len(features.frames),
         "dimensions": features.dimensions,
         "seconds": round(len(features.frames) * features.front_end.period, 3),
-        "shortest": int(features.lengths.min()),
-        "longest": int(features.lengths.max()),
+        "shortest": min(features.lengths.tolist(), default=0),
+        "longest": max(features.lengths.tolist(), default=0),
+        "part": str(features.part),
         "speakers": len(set(features.recordings.optional("speaker")) - {""}),
         "words": {word: words[word] for word in sorted(words, key=natural_order)},
         "front_end": features.front_end.to_mapping(),
@@ -69,6 +71,7 @@ def _describe_model(path: str, full: bool) -> Description:
         "dimensions": model.front_end.dimensions,
         "parameters": model.parameter_count(),
         "duration_weight": model.duration_penalty.weight if model.duration_penalty else 0,
+        "explicit_durations": next((unit.durations for unit in model.units if unit.durations), "none"),
         "units": [
             {"name": unit.name, "states": unit.graph.states - 2, "arcs": len(unit.graph)} for unit in model.units
         ],
@@ -79,6 +82,31 @@ def _describe_model(path: str, full: bool) -> Description:
         description["graphs"] = {unit.name: [arc._asdict() for arc in unit.graph.arcs()] for unit in model.units}
         description["outputs"] = _plain(model.densities)
     return description
+
+
+def _describe_accumulators(path: str, full: bool) -> Description:
+    stored = load_accumulators(path)
+    sums = stored.sums
+    return {
+        "part": str(stored.part),
+        "method": stored.method,
+        "frames": sums.frames,
+        "log_likelihood": sums.log_likelihood,
+        "skipped": sums.skipped,
+        "model": stored.model,
+        "data": stored.part.whole,
+        **(
+            {"arc_counts": _plain(sums.arc_counts), **{k: _plain(v) for k, v in sums.statistics.items()}}
+            if full
+            else {}
+        ),
+    }
+
+
+def _describe_checkpoint(path: str, full: bool) -> Description:
+    return container.load(
+        path, "checkpoint", lambda stored: {"passes": sum(map(len, stored.content["histories"].values()))}
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -93,4 +121,6 @@ _DESCRIBERS: dict[str, Callable[[str, bool], Description]] = {
     "features": _describe_features,
     "codebook": _describe_codebook,
     "model": _describe_model,
+    "accumulators": _describe_accumulators,
+    "checkpoint": _describe_checkpoint,
 }

@@ -1,15 +1,17 @@
 """Telling apart, by their content, the kinds of file that a command may be given in the same place."""
 
+import dataclasses
 import os
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from hmmkit.corpus.folders import AUDIO_SUFFIXES, HTK_SUFFIXES, recordings_in
 from hmmkit.corpus.lists import RecordingList, list_from_table, list_of_files
+from hmmkit.corpus.parts import WHOLE, Part
 from hmmkit.corpus.table import has_header, parse_table
 from hmmkit.formats.configs import load_config
 from hmmkit.formats.container import kind_of
-from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.feature_file import load_features, load_parts
 from hmmkit.formats.htk import script
 from hmmkit.formats.htk.config import HtkConfig
 from hmmkit.formats.kaldi import is_kaldi_folder, read_kaldi_folder
@@ -46,22 +48,32 @@ def open_list(path: str, labels: str | None = None) -> RecordingList:
     return script.labelled(recordings, labels) if labels else recordings
 
 
-def open_recordings(path: str, labels: str | None = None) -> RecordingList:
-    """The rows of a list, or those that a feature file was made from."""
-    return load_features(path).recordings if kind_of(path) else open_list(path, labels)
+def open_recordings(paths: Sequence[str], labels: str | None = None) -> RecordingList:
+    """The rows of a list, or those that feature files were made from."""
+    return load_parts(paths, lone_part=True).recordings if kind_of(paths[0]) else open_list(paths[0], labels)
 
 
 def open_features(
-    path: str, model: Model, model_name: str, jobs: int, skip_bad: bool = False, labels: str | None = None
+    paths: Sequence[str],
+    model: Model,
+    model_name: str,
+    jobs: int,
+    skip_bad: bool = False,
+    labels: str | None = None,
+    lone_part: bool = False,
+    part: Part = WHOLE,
 ) -> FeatureSet:
-    """Labelled features for `model`, from a feature file or from the files of a list."""
-    if kind_of(path):
+    """Labelled features for `model`, from feature files or from the files of a list, or one `part` of them."""
+    if kind_of(paths[0]) or len(paths) > 1:
         if labels:
-            raise HmmkitError(f"{path}: a feature file carries its own words; give --labels to extract instead")
-        return load_features(path).matched(model.front_end, model_name)
-    recordings = open_list(path, labels)
+            raise HmmkitError(f"{paths[0]}: a feature file carries its own words; give --labels to extract instead")
+        features = load_parts(paths, lone_part and part == WHOLE).matched(model.front_end, model_name)
+        if part == WHOLE:
+            return features
+        return dataclasses.replace(features.select(part.share(len(features))), part=part.of(features.part.whole))
+    recordings = open_list(paths[0], labels)
     model.check_words(recordings)
-    return extract(recordings, model.front_end, jobs, skip_bad)
+    return extract(recordings, model.front_end, jobs, skip_bad, part)
 
 
 def open_codebook(path: str | None, features: FeatureSet) -> Codebook | None:

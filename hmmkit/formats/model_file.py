@@ -1,19 +1,23 @@
 """Model and codebook files."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hmmkit.corpus.lexicon import Pronunciation
+from hmmkit.corpus.parts import Part, complete_order
 from hmmkit.formats import container
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.codebook import Codebook
+from hmmkit.models.densities.conditional import Conditional
 from hmmkit.models.densities.discrete import Discrete
 from hmmkit.models.densities.full_gaussian import FullGaussianMixtures
 from hmmkit.models.densities.gaussian import GaussianMixtures
 from hmmkit.models.densities.semi_continuous import SemiContinuous
+from hmmkit.models.densities.templates import Templates
 from hmmkit.models.duration_penalty import DurationPenalty
 from hmmkit.models.model import Model
 from hmmkit.models.rules import UpdateRules
@@ -27,15 +31,37 @@ _PARTS: dict[str, type] = {
     "full-gaussian": FullGaussianMixtures,
     "discrete": Discrete,
     "semi-continuous": SemiContinuous,
+    "conditional": Conditional,
+    "templates": Templates,
     "codebook": Codebook,
     "duration-penalty": DurationPenalty,
 }
 """The classes that are saved field by field. Their fields' names are part of the format."""
+_UNIT_FIELDS = ("name", "state_names", "tie", "stands_for", "durations")
 _ARC_FIELDS = ("sources", "targets", "weights", "labels", "fixed")
 
 
 def save_model(path: str | Path, model: Model) -> None:
-    container.save(path, "model", _stored_model(model))
+    container.save(path, "model", stored_model(model))
+
+
+def save_model_part(path: str | Path, model: Model | None, part: Part) -> None:
+    """The model of some of a vocabulary's words, or of none."""
+    container.save(path, "model", {**(stored_model(model) if model else {}), "part": part if part.total > 1 else None})
+
+
+def load_model_parts(paths: Sequence[str]) -> list[Model]:
+    def build(stored: container.Stored) -> tuple[Part, Model | None]:
+        if not stored.content.get("part"):
+            return Part(whole=stored.checksum), model_from(stored.content)
+        return Part.stored(stored.content["part"]), model_from(stored.content) if "kind" in stored.content else None
+
+    parts, models = zip(*(container.load(path, "model", build) for path in paths), strict=True)
+    return [models[place] for place in complete_order(paths, parts) if models[place]]
+
+
+def fingerprint(model: Model) -> str:
+    return container.fingerprint(stored_model(model))
 
 
 def load_model(path: str | Path) -> Model:
@@ -44,7 +70,13 @@ def load_model(path: str | Path) -> Model:
         from hmmkit.formats.yaml_model import read_yaml_model
 
         return read_yaml_model(path)
-    return container.load(path, "model", lambda stored: _model_from(stored.content))
+
+    def build(stored: container.Stored) -> Model:
+        if part := stored.content.get("part"):
+            raise HmmkitError(f"is only part {Part.stored(part)} of a model; join the parts with hmmkit merge")
+        return model_from(stored.content)
+
+    return container.load(path, "model", build)
 
 
 def save_codebook(path: str | Path, codebook: Codebook, front_end: FrontEnd) -> None:
@@ -60,20 +92,20 @@ def load_codebook(path: str | Path) -> tuple[Codebook, FrontEnd]:
     return container.load(path, "codebook", build)
 
 
-def _stored_model(model: Model) -> dict[str, Any]:
+def stored_model(model: Model) -> dict[str, Any]:
     return {
         "kind": model.kind,
         "front_end": model.front_end.to_mapping(),
         "rules": model.rules.to_mapping(),
         "densities": _stored_part(model.densities),
-        "units": [{"name": unit.name, "state_names": unit.state_names, "tie": unit.tie} for unit in model.units],
+        "units": [{name: getattr(unit, name) for name in _UNIT_FIELDS} for unit in model.units],
         "graphs": _stored_graphs([*(unit.graph for unit in model.units), model.before, model.after]),
         "lexicon": list(model.lexicon.items()),
         "duration_penalty": _stored_part(model.duration_penalty),
     }
 
 
-def _model_from(content: dict[str, Any]) -> Model:
+def model_from(content: dict[str, Any]) -> Model:
     *graphs, before, after = _graphs_from(content["graphs"])
     model = Model(
         kind=str(content["kind"]),

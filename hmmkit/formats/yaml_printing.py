@@ -49,6 +49,7 @@ def _check_expressible(model: Model) -> None:
         "tied transitions or Gaussians": any(u.tie is not None for u in model.units)
         or getattr(model.densities, "ties", None) is not None,
         "a duration post-processor": model.duration_penalty,
+        "explicit durations": any(unit.durations for unit in model.units),
         "pronunciation probabilities": any(way.weight for ways in model.lexicon.values() for way in ways),
     }
     for what, present in obstacles.items():

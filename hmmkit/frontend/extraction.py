@@ -1,12 +1,15 @@
 """Running the front end over a list, on several threads, with every bad recording named."""
 
+import dataclasses
+import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmmkit.corpus.lists import RecordingList
+from hmmkit.corpus.lists import RecordingList, joined
+from hmmkit.corpus.parts import WHOLE, Part
 from hmmkit.frontend.analysis import Analysis, analyse
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.settings import FrontEnd
@@ -14,6 +17,7 @@ from hmmkit.frontend.sources import read_source, settled
 from hmmkit.system import log
 from hmmkit.system.arrays import F32, offsets_of
 from hmmkit.system.errors import HmmkitError, counted, itemised, quoted
+from hmmkit.system.outputs import protect
 from hmmkit.system.parallel import ordered_map
 
 _RECORDINGS_AT_ONCE = 64
@@ -31,17 +35,30 @@ class _Piece:
     narrow: list[int] = field(default_factory=list)
 
 
-def extract(recordings: RecordingList, front_end: FrontEnd, jobs: int, skip_bad: bool = False) -> FeatureSet:
+def extract(
+    recordings: RecordingList, front_end: FrontEnd, jobs: int, skip_bad: bool = False, part: Part = WHOLE
+) -> FeatureSet:
     """The features of a list, in memory, with whatever the settings leave open settled by the data."""
-    return concatenate(
-        list(extract_in_pieces(recordings, settled(front_end, recordings.column("path")), jobs, skip_bad))
+    front_end = settled(front_end, recordings.column("path"))
+    nothing = FeatureSet.end_to_end(
+        front_end, recordings.select([]), np.empty((0, front_end.dimensions), np.float32), np.empty(0, np.int64)
+    )
+    features = concatenate([nothing, *extract_in_pieces(recordings, front_end, jobs, skip_bad, part)])
+    return dataclasses.replace(features, part=part_of(recordings, front_end, part))
+
+
+def part_of(recordings: RecordingList, front_end: FrontEnd, part: Part) -> Part:
+    return part.of(
+        hashlib.sha256(ascii([sorted(recordings.columns.items()), front_end.changes()]).encode()).hexdigest()
     )
 
 
 def extract_in_pieces(
-    recordings: RecordingList, settings: FrontEnd, jobs: int, skip_bad: bool = False
+    recordings: RecordingList, settings: FrontEnd, jobs: int, skip_bad: bool = False, part: Part = WHOLE
 ) -> Iterator[FeatureSet]:
     """The features of one run of the list after another. Any error about the recordings comes at the end."""
+    protect(recordings.column("path"))
+    recordings = recordings.select(part.share(len(recordings)))
     paths, spans = recordings.column("path"), recordings.spans()
 
     def work(rows: range) -> _Piece:
@@ -61,7 +78,7 @@ def extract_in_pieces(
             features = _as_features(piece, recordings.select(piece.rows), settings)
             soundless += [features.recordings.ids[row] for row in np.flatnonzero(features.lengths == 0)]
             yield features
-    _report_errors(errors, recordings, skip_bad)
+    _report_errors(errors, recordings, skip_bad, part.total > 1)
     if narrow:
         log.warn(
             f"the front end works at {settings.sample_rate} Hz, and {counted(len(narrow), 'recording')} at a "
@@ -111,9 +128,10 @@ def _as_features(piece: _Piece, recordings: RecordingList, settings: FrontEnd) -
     return FeatureSet(settings, recordings, vectors, levels, offsets_of(lengths)[:-1], lengths, onsets)
 
 
-def _report_errors(errors: dict[int, str], recordings: RecordingList, skip_bad: bool) -> None:
-    if errors and (not skip_bad or len(errors) == len(recordings)):
-        remedy = "" if len(errors) == len(recordings) else " Mend them, or leave them out with --skip-bad."
+def _report_errors(errors: dict[int, str], recordings: RecordingList, skip_bad: bool, is_part: bool) -> None:
+    nothing_left = len(errors) == len(recordings) and not is_part
+    if errors and (not skip_bad or nothing_left):
+        remedy = "" if nothing_left else " Mend them, or leave them out with --skip-bad."
         heading = f"{counted(len(errors), 'recording')} of {len(recordings):,} cannot be read.{remedy}"
         raise HmmkitError(itemised(heading, errors.values()))
     for message in errors.values():
@@ -122,16 +140,12 @@ def _report_errors(errors: dict[int, str], recordings: RecordingList, skip_bad: 
 
 
 def concatenate(pieces: Sequence[FeatureSet]) -> FeatureSet:
-    """Joins, in memory, feature sets that have the same front end and columns."""
+    """Joins, in memory, feature sets that have the same front end."""
     first = pieces[0]
-    columns = {
-        name: [cell for piece in pieces for cell in piece.recordings.optional(name)]
-        for name in first.recordings.columns
-    }
     lengths = np.concatenate([piece.lengths for piece in pieces])
     return FeatureSet(
         first.front_end,
-        RecordingList(columns, first.name),
+        joined([piece.recordings for piece in pieces], first.name),
         np.concatenate([piece.frames[piece.frame_rows()] for piece in pieces]),
         np.concatenate([piece.levels[piece.frame_rows()] for piece in pieces]),
         offsets_of(lengths)[:-1],

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from hmmkit.corpus.lists import RecordingList
+from hmmkit.corpus.parts import WHOLE, Part
+from hmmkit.frontend.joined_frames import JoinedFrames
 from hmmkit.frontend.sequences import encode_symbols
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.system.arrays import F32, F64, I64, Ints, offsets_of, ranges
@@ -30,7 +32,7 @@ class FeatureSet:
 
     front_end: FrontEnd
     recordings: RecordingList
-    frames: F32
+    frames: F32 | JoinedFrames
     """(frames, dimensions)"""
     levels: F32
     """(frames,) in dB."""
@@ -40,6 +42,8 @@ class FeatureSet:
     """(recordings,) in frames; zero where there was no sound."""
     onsets: F64
     """(recordings,) seconds from the start of the audio file to the first frame."""
+    part: Part = WHOLE
+    """For features that come straight from a list or a file, which data they are."""
 
     @classmethod
     def end_to_end(cls, front_end: FrontEnd, recordings: RecordingList, frames: F32, lengths: I64) -> "FeatureSet":
@@ -61,13 +65,19 @@ class FeatureSet:
     @cached_property
     def words(self) -> list[str]:
         """Each recording's label; it is an error if any lacks one."""
-        return self.recordings.column("word")
+        return self.recordings.column("word") if len(self) else []
 
     def select(self, rows: Sequence[int] | Ints) -> "FeatureSet":
         """Some of the recordings. No frames are copied."""
         chosen = np.asarray(rows, np.int64)
         spans = self.starts[chosen], self.lengths[chosen], self.onsets[chosen]
         return FeatureSet(self.front_end, self.recordings.select(chosen.tolist()), self.frames, self.levels, *spans)
+
+    def labelled(self, words: list[str]) -> "FeatureSet":
+        """The recordings, taken to hold other words."""
+        return dataclasses.replace(
+            self, recordings=RecordingList({**self.recordings.columns, "word": words}, self.name)
+        )
 
     def frame_rows(self, rows: Ints | slice = slice(None)) -> I64:
         """Where in `frames` the recordings `rows` are."""
@@ -92,7 +102,7 @@ class FeatureSet:
             )
         if self.front_end.alphabet == front_end.alphabet:
             return self
-        used, places = np.unique(self.frames[:, 0].astype(np.int64), return_inverse=True)
+        used, places = np.unique(self.frames[:][:, 0].astype(np.int64), return_inverse=True)
         with about(self.name):
             codes = encode_symbols([self.front_end.symbols[symbol] for symbol in used], front_end)
         return dataclasses.replace(self, front_end=front_end, frames=codes[places])

@@ -17,6 +17,8 @@ from hmmkit.system.errors import HmmkitError, counted
 
 T = TypeVar("T")
 
+_RATES_ASKED = 500
+"""Of a longer list, an even sample is asked: every part of a cluster job must ask the same files."""
 _READY = FrontEnd(kind="vectors")
 
 
@@ -55,7 +57,8 @@ def settled(front_end: FrontEnd, paths: Sequence[str]) -> FrontEnd:
             return dataclasses.replace(front_end, columns=front_end.columns or vectors.shape[1], htk_period_ms=period)
     if not front_end.takes_audio or front_end.sample_rate:
         return front_end.at_rate(front_end.sample_rate) if front_end.sample_rate else front_end
-    rates = Counter(_readable(sample_rate_of, set(paths)))
+    sample = paths[:: 1 + len(paths) // _RATES_ASKED]
+    rates = Counter(_readable(sample_rate_of, set(sample))) or Counter(_readable(sample_rate_of, set(paths)))
     return front_end.at_rate(min(rates, key=lambda rate: (-rates[rate], rate))) if rates else front_end
 
 

@@ -11,6 +11,7 @@ from hmmkit.corpus.lists import RecordingList
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.densities.base import Densities, check_array
 from hmmkit.models.duration_penalty import BINS, DurationPenalty
+from hmmkit.models.explicit_durations import chains
 from hmmkit.models.rules import UpdateRules
 from hmmkit.models.topologies import margin
 from hmmkit.models.units import Units
@@ -55,6 +56,13 @@ class Model:
         """The model after an edit of its graphs, without whatever described the old ones."""
         return dataclasses.replace(self, units=units, densities=densities, duration_penalty=None)
 
+    def require_plain_states(self, purpose: str) -> None:
+        if any(unit.stands_for for unit in self.units):
+            raise HmmkitError(
+                f"a model with explicit durations or second-order transitions cannot take {purpose}; "
+                "start from the plain model"
+            )
+
     def with_lexicon(self, lexicon: Lexicon, name: str) -> "Model":
         lexicon = suited(lexicon, self.lexicon, self.units.numbers)
         check_decodable(lexicon, self.units.numbers, name)
@@ -84,6 +92,10 @@ class Model:
                 _check_graph(unit.graph, len(self.densities))
                 if len(unit.names_of_states()) != unit.graph.states:
                     raise HmmkitError("its states and their names differ in number")
+                if unit.stands_for or unit.durations:
+                    check_array("plain states", np.array(unit.stands_for), (unit.graph.states,), 0, unit.graph.exit)
+                if unit.durations and sum(chain.size for chain in chains(unit.stands_for)) > len(unit.graph):
+                    raise HmmkitError("its durations lack arcs")
         if len(shapes := {(u.tie, len(u.graph)) for u in self.units if u.tie is not None}) > len(dict(shapes)):
             raise HmmkitError("units with tied transitions differ in their arcs")
         for network in (self.before, self.after):

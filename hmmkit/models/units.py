@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hmmkit.models.explicit_durations import chains, hazards
 from hmmkit.models.rules import floored_probabilities
 from hmmkit.system.arrays import F64, I64, Array, log, offsets_of, owners_of, ranges
 from hmmkit.trellis.graph import Graph
@@ -23,6 +24,10 @@ class Unit:
     """Of the inner states, where a user gave them."""
     tie: int | None = None
     """Units with the same number have the same arcs, and train their probabilities together."""
+    stands_for: Sequence[int] = ()
+    """In a graph that was expanded, the plain model's state behind each state."""
+    durations: str | None = None
+    """The shape of its explicit durations, if it has them."""
 
     def names_of_states(self) -> list[str]:
         return ["entry", *(self.state_names or map(str, range(1, self.graph.exit))), "exit"]
@@ -84,7 +89,20 @@ class Units:
         )
         old = np.exp(weights[trained])
         weights[trained] = log(floored_probabilities(arc_counts[trained], arcs.sources[trained], floor, old))
+        for chain, shape in self._chains:
+            if arc_counts[chain[:, 1]].sum() > 1e-6:
+                leaving = hazards(arc_counts[chain], shape).clip(min(floor, 0.5), max(1 - floor, 0.5))
+                weights[chain] = log(np.column_stack([1 - leaving, leaving]))
         return self.with_arcs(weights=weights)
+
+    @cached_property
+    def _chains(self) -> list[tuple[I64, str]]:
+        return [
+            (first + chain, unit.durations)
+            for unit, first in zip(self, self.arc_offsets, strict=False)
+            if unit.durations
+            for chain in chains(unit.stands_for)
+        ]
 
     def with_arcs(self, **fields: Array) -> "Units":
         """The units with new values, given for all the arcs at once, in some fields of their graphs."""
@@ -98,5 +116,7 @@ class Units:
         """The trained arcs that are above the floor, less one for each state whose arcs sum to one."""
         arcs = self.joined
         own = self._leaders == np.arange(len(arcs))
+        for chain, shape in self._chains:
+            own[chain[2:]] &= shape != "gamma"  # It has two parameters.
         sources = arcs.sources[own & arcs.trained & (np.exp(arcs.weights) > floor * (1 + 1e-9))]
         return len(sources) - len(set(sources.tolist()))

@@ -10,6 +10,23 @@ from typing import BinaryIO
 
 from hmmkit.system.errors import HmmkitError
 
+planned: list[str] = []
+"""The outputs of the running command."""
+
+
+def protect(inputs: Sequence[str]) -> None:
+    """For inputs that come to light late, such as the recordings of a list."""
+    for output in planned:
+        refuse_to_replace(output, inputs)
+
+
+def refuse_to_replace(output: str, inputs: Sequence[str]) -> None:
+    if os.path.isfile(output):
+        identity = os.stat(output)
+        for path in inputs:
+            if os.path.exists(path) and os.path.samestat(identity, os.stat(path)):
+                raise HmmkitError(f"{output}: is also an input, which would be lost; choose another output name")
+
 
 @contextmanager
 def atomic_output(path: str | Path, durable: bool = True) -> Iterator[BinaryIO]:

@@ -71,7 +71,7 @@ def overall_moments(features: FeatureSet) -> tuple[F64, F64]:
     """Each dimension's mean and variance. A constant one gets variance 1, so that floors and scales exist."""
     if not features.lengths.any():
         raise HmmkitError(f"{features.name}: holds no frames; check that the recordings have sound")
-    centre = features.frames[features.starts[features.lengths.argmax()]].astype(np.float64)
+    centre = features.batch(np.array([features.lengths.argmax()])).frames[0].astype(np.float64)
     sums, squares = np.zeros_like(centre), np.zeros_like(centre)
     for run in runs_of(features.lengths, 1 << 12):
         deviations = features.batch(run).frames - centre

@@ -33,6 +33,7 @@ class _Copies:
 
 def _branch_counts(model: Model, branches: int) -> dict[int, int]:
     """The present branches of each unit that may be split."""
+    model.require_plain_states("parallel branches")
     for unit in model.units:
         limits.check(branches * (unit.graph.states - 2), limits.STATES, "states in a unit", "use fewer branches")
     return {n: len(separated(unit.graph)) for n, unit in enumerate(model.units) if n not in model.fillers}

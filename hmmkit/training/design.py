@@ -12,7 +12,7 @@ from hmmkit.system.settings import Settings, between, one_of
 
 @dataclass(frozen=True)
 class Design(Settings):
-    kind: str = one_of("gmm", "discrete", "semi-continuous", "multi-vq", "multi-branch")
+    kind: str = one_of("gmm", "discrete", "semi-continuous", "multi-vq", "multi-branch", "conditional", "dtw")
 
     states: int = between(10, 1, limits.STATES)
     states_per_second: float | None = between(None, 0.01, 1000)
@@ -27,6 +27,7 @@ class Design(Settings):
     fixed_codebook: bool = False
     branches: int = between(5, 1, limits.COMPONENTS)
     untied: bool = False
+    templates: int = between(12, 1, 1e6)
 
     @classmethod
     def chosen(cls, given: Mapping[str, Any], phones: bool = False) -> "Design":
@@ -34,10 +35,17 @@ class Design(Settings):
         choices = {f.name: given[f.name] for f in dataclasses.fields(cls) if given.get(f.name) is not None}
         kind = choices.get("kind", "gmm")
         for name in choices:
-            if _ONLY_FOR.get(name, kind) != kind:
-                raise HmmkitError(f"--{name.replace('_', '-')} goes with --kind {_ONLY_FOR[name]}, not with {kind}")
+            option = "--" + name.replace("_", "-")
+            if kind not in _ONLY_FOR.get(name, [kind]):
+                raise HmmkitError(f"{option} goes with --kind {' or '.join(_ONLY_FOR[name])}, not with {kind}")
+            if kind == "dtw" and name in ("states", "states_per_second", "end"):
+                raise HmmkitError(f"a template has a state for each frame and ends in the last; leave out {option}")
         defaults: dict[str, Any] = {}
-        if phones:
+        if kind == "dtw":
+            if phones:
+                raise HmmkitError("templates are whole words; leave out --lexicon, or use --kind gmm")
+            defaults = {"states": 1, "skips": 1}
+        elif phones:
             defaults = {"states": 3}
         elif kind == "multi-branch":
             defaults = {"skips": 1, "end": "any"}
@@ -45,10 +53,11 @@ class Design(Settings):
 
 
 _ONLY_FOR = {
-    "mixtures": "gmm",
-    "covariance": "gmm",
-    "candidates": "semi-continuous",
-    "fixed_codebook": "semi-continuous",
-    "branches": "multi-branch",
-    "untied": "multi-branch",
+    "mixtures": ["gmm", "conditional"],
+    "covariance": ["gmm"],
+    "candidates": ["semi-continuous"],
+    "fixed_codebook": ["semi-continuous"],
+    "branches": ["multi-branch"],
+    "untied": ["multi-branch"],
+    "templates": ["dtw"],
 }

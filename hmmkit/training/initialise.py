@@ -10,6 +10,7 @@ from hmmkit.corpus.lexicon import Lexicon
 from hmmkit.decoding.examples import Examples
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.codebook import Codebook
+from hmmkit.models.densities.conditional import Conditional
 from hmmkit.models.densities.discrete import Discrete
 from hmmkit.models.densities.full_gaussian import FullGaussianMixtures
 from hmmkit.models.densities.gaussian import GaussianMixtures
@@ -17,7 +18,7 @@ from hmmkit.models.densities.mixtures import UNTIED, Mixtures
 from hmmkit.models.densities.semi_continuous import SemiContinuous
 from hmmkit.models.model import Model
 from hmmkit.models.multi_branch import with_branches
-from hmmkit.models.rules import UpdateRules
+from hmmkit.models.rules import NO_FLOORS, UpdateRules
 from hmmkit.system import limits
 from hmmkit.system.arrays import I64, offsets_of
 from hmmkit.system.errors import HmmkitError, quoted
@@ -25,8 +26,9 @@ from hmmkit.training.aligned import AlignedFrames, align_frames, cluster_mixture
 from hmmkit.training.codebooks import build_codebook
 from hmmkit.training.design import Design
 from hmmkit.training.outline import outline
+from hmmkit.training.templates import as_templates
 
-CODEBOOK_KINDS = ("discrete", "semi-continuous", "multi-vq")
+CODEBOOK_KINDS = ("discrete", "semi-continuous", "multi-vq", "conditional")
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,19 @@ def _semi_continuous(start: Start) -> Model:
     return start.model.with_units(start.model.units, densities)
 
 
+def _conditional(start: Start) -> Model:
+    """Discrete if the earlier model is, and otherwise Gaussian."""
+    if not start.codebook or start.codebook.owners:
+        raise HmmkitError("--kind conditional needs one small shared --codebook; try hmmkit build-codebook --size 8")
+    general = start.model.densities
+    if not isinstance(general, Discrete):
+        general = _mixtures(start, start.design.mixtures)
+    size = general.parameter_count(NO_FLOORS) * start.codebook.size
+    limits.check(size, limits.PARAMETERS, "parameters", "use a smaller codebook")
+    densities = estimate(Conditional.of(general, start.codebook), start.aligned, start.model.rules, start.jobs)
+    return start.model.with_units(start.model.units, densities)
+
+
 def _books(start: Start) -> tuple[Codebook, I64]:
     """The codebook, with a book added for silence if it needs one, and the book that each density uses."""
     codebook, model = start.codebook, start.model
@@ -160,4 +175,6 @@ _KINDS: dict[str, Callable[[Start], Model]] = {
     "semi-continuous": _semi_continuous,
     "multi-vq": _discrete,
     "multi-branch": _multi_branch,
+    "conditional": _conditional,
+    "dtw": lambda start: as_templates(start.model, start.aligned, start.design.templates, start.design.skips),
 }

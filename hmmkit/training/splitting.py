@@ -18,6 +18,15 @@ def gaussians_of(model: Model, purpose: str) -> Mixtures:
     return model.densities
 
 
+def clusterable(model: Model) -> GaussianMixtures:
+    mixtures = gaussians_of(model, "re-clustering")
+    if not isinstance(mixtures, GaussianMixtures) or mixtures.ties is not None:
+        raise HmmkitError(
+            "re-clustering needs untied diagonal Gaussians; use split --mixtures without features, and train"
+        )
+    return mixtures
+
+
 def split_mixtures(model: Model, components: int) -> Model:
     """Gives every state `components` Gaussians by splitting its heaviest ones (textbook 8.4.1)."""
     mixtures = gaussians_of(model, "splitting mixtures")
@@ -31,12 +40,7 @@ def split_mixtures(model: Model, components: int) -> Model:
 
 def recluster(model: Model, examples: Examples, components: int, seed: int, jobs: int) -> Model:
     """Steps 2 and 3 of Park and Un's segmental k-means: each state's frames are clustered afresh."""
-    old = gaussians_of(model, "re-clustering")
-    if not isinstance(old, GaussianMixtures) or old.ties is not None:
-        raise HmmkitError(
-            "re-clustering needs untied diagonal Gaussians; use split --mixtures without features, and train"
-        )
-    aligned = align_frames(model, examples, jobs)
+    old, aligned = clusterable(model), align_frames(model, examples, jobs)
     return dataclasses.replace(model, densities=cluster_mixtures(aligned, old, components, model.rules, seed, jobs))
 
 

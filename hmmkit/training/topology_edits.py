@@ -7,7 +7,7 @@ from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.model import Model
 from hmmkit.models.units import Unit, Units
 from hmmkit.system.arrays import F64, I32, Bools
-from hmmkit.training.accumulators import accumulate
+from hmmkit.training.expectation import accumulate
 from hmmkit.trellis.graph import NULL, Arc, Graph
 from hmmkit.trellis.recursions import forward_backward
 

@@ -15,6 +15,7 @@ from hmmkit.decoding.examples import Examples
 from hmmkit.decoding.likelihood import log_likelihoods
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.models.accumulators import Accumulators
 from hmmkit.models.codebook import Codebook
 from hmmkit.models.densities.discrete import Discrete
 from hmmkit.models.model import Model
@@ -26,8 +27,8 @@ from hmmkit.system.errors import HmmkitError, about
 from hmmkit.system.parallel import ordered_map
 from hmmkit.system.settings import Settings, between, one_of
 from hmmkit.training import topology_edits as edits
-from hmmkit.training.accumulators import Accumulators, accumulate, update
 from hmmkit.training.design import Design
+from hmmkit.training.expectation import accumulate, update
 from hmmkit.training.initialise import initialise
 from hmmkit.trellis.recursions import forward_backward
 
@@ -193,6 +194,8 @@ def _quantised(features: FeatureSet, codebook: Codebook) -> FeatureSet:
 
 def side_by_side(models: Sequence[Model]) -> Model:
     """One model with the words of all. They must have one family of densities and no silence."""
+    if len(models) == 1:
+        return models[0]
     units, first = [], 0
     for model in models:
         units += [

@@ -48,8 +48,8 @@ def export_htk(model: Model, vq_table: str) -> dict[str, str]:
     return {name: text for name, text in files.items() if text}
 
 
-def _inexpressible(what: str, remedy: str = "") -> HmmkitError:
-    return HmmkitError(f"HTK cannot express this model, which has {what}" + f"; {remedy}" * bool(remedy))
+def _inexpressible(what: str, remedy: str = "for HTK, train a plain --kind gmm") -> HmmkitError:
+    return HmmkitError(f"HTK cannot express this model, which has {what}; {remedy}")
 
 
 def _with_plain_names(model: Model) -> Model:

@@ -1,7 +1,7 @@
 """What the trainer and the decoder ask of a family of densities."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -20,6 +20,16 @@ Statistics = dict[str, F64]
 def add_statistics(total: Statistics, more: Statistics) -> None:
     for name, sums in more.items():
         total[name] += sums
+
+
+def prefixed(prefix: str, statistics: Statistics) -> Statistics:
+    """For a family that is made of others, and keeps their statistics side by side."""
+    return {f"{prefix}/{name}": sums for name, sums in statistics.items()}
+
+
+def section(prefix: str, statistics: Statistics) -> Statistics:
+    """Undoes `prefixed`. The arrays are shared, so adding to them adds to the whole."""
+    return {name.partition("/")[2]: sums for name, sums in statistics.items() if name.startswith(f"{prefix}/")}
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,14 @@ class Densities(ABC):
     @abstractmethod
     def take(self, indices: Ints) -> Self:
         """The densities `indices`, renumbered. One that is named twice becomes two that train apart."""
+
+    def adapted(self, statistics: Statistics, prior: Self, frames: float, rules: UpdateRules) -> Self:
+        """The MAP estimate, in which `prior`, a set of the same shape, weighs as much as so many `frames`."""
+        raise HmmkitError("this kind of model cannot be adapted; adapt a gmm, or train again with the new recordings")
+
+    def interpolated(self, others: Sequence[Self], weights: F64) -> Self:
+        """Textbook (8.66), with (densities, sets) `weights` for these densities and then the others."""
+        raise HmmkitError("this kind of model cannot be interpolated; use gmm or discrete models, or vote")
 
     def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
         """(indices, dimensions): a frame from each of these densities."""

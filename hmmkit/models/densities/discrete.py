@@ -1,7 +1,7 @@
 """Probabilities of codewords (textbook 8.2), from one codebook or, as in multi-VQ, from one for each word."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -15,6 +15,7 @@ from hmmkit.models.codebook import Codebook
 from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array, draw_columns
 from hmmkit.models.rules import UpdateRules, floored_rows, free_parameters
 from hmmkit.system.arrays import F32, F64, I32, I64, Ints, log
+from hmmkit.system.errors import HmmkitError
 
 
 def columns_by_book(books: Ints) -> Iterator[tuple[int, I64]]:
@@ -71,6 +72,16 @@ class Discrete(Densities):
         return dataclasses.replace(
             self, probabilities=floored_rows(statistics["counts"], rules.output_floor, self.probabilities)
         )
+
+    def adapted(self, statistics: Statistics, prior: Self, frames: float, rules: UpdateRules) -> Self:
+        return self.updated({"counts": statistics["counts"] + frames * prior.probabilities}, rules)
+
+    def interpolated(self, others: Sequence[Self], weights: F64) -> Self:
+        for other in others:
+            if self.codebook and other.codebook and not np.array_equal(self.codebook.means, other.codebook.means):
+                raise HmmkitError("the models have different codebooks; start them from the same one, or vote")
+        tables = np.array([part.probabilities for part in (self, *others)])
+        return dataclasses.replace(self, probabilities=np.einsum("pdk,dp->dk", tables, weights))
 
     def take(self, indices: Ints) -> Self:
         return dataclasses.replace(self, probabilities=self.probabilities[indices], books=self.books[indices])

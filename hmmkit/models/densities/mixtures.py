@@ -2,21 +2,29 @@
 
 import dataclasses
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
 
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.densities.base import Densities, Statistics, check_array
-from hmmkit.models.rules import UpdateRules, floored_probabilities
+from hmmkit.models.rules import NO_FLOORS, UpdateRules, floored_probabilities
 from hmmkit.system.arrays import F64, I64, Bools, Ints, offsets_of, owners_of, ranges
 
 UNTIED = -1
 _SPLIT_STEP = 0.2
 """How far the halves of a split component move apart from its mean, in standard deviations."""
+_VARIANCE_PRIOR = 10
 _LEAST_VARIANCE_FLOOR = 1e-10
 """Holds even when floors are off, so that no density is infinite."""
+
+
+def scaled(statistics: Statistics, factors: F64) -> Statistics:
+    """The statistics of mixtures, with each component's multiplied by its factor."""
+    return {name: (sums.T * factors).T for name, sums in statistics.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +90,36 @@ class Mixtures(Densities):
             variances=self.regularised(variances, np.where(fed, frames, np.inf), rules),
         )
         return estimate._revived(occupancy, mean_frames < rules.min_occupancy, rules)
+
+    def imagined(self, source: Self, frames: F64) -> Statistics:
+        """The statistics of (components,) `frames` that have just the means and variances of `source`."""
+        offsets = source.means - self.means
+        squares = source.variances + self.products(offsets, offsets)
+        return scaled({"occupancy": np.ones(len(frames)), "sums": offsets, "squares": squares}, frames)
+
+    def moved(self, parts: Sequence[Statistics], rules: UpdateRules) -> Self:
+        """The means and variances of the sum of `parts`, floored but not smoothed. The weights stay."""
+        total = {name: sum((part[name] for part in parts), zeros) for name, zeros in self.empty_statistics().items()}
+        plain = dataclasses.replace(NO_FLOORS, variance_floor=rules.variance_floor)
+        return dataclasses.replace(self.updated(total, plain), weights=self.weights)
+
+    def adapted(self, statistics: Statistics, prior: Self, frames: float, rules: UpdateRules) -> Self:
+        """After Gauvain and Lee. Variances need more data than means, so their prior counts for more."""
+        near, far = (
+            self.moved([statistics, self.imagined(prior, np.full(len(self.weights), count))], rules)
+            for count in (frames, _VARIANCE_PRIOR * frames)
+        )
+        counts = statistics["occupancy"] + frames * np.repeat(self.sizes, self.sizes) * prior.weights
+        weights = floored_probabilities(counts, owners_of(self.offsets), rules.weight_floor, self.weights)
+        return dataclasses.replace(near, weights=weights, variances=far.variances)
+
+    def interpolated(self, others: Sequence[Self], weights: F64) -> Self:
+        """A weighted sum of mixtures is one larger mixture."""
+        pool = reduce(lambda a, b: a.concatenated(b), others, self)
+        order = np.arange(len(pool)).reshape(-1, len(self)).T.ravel()
+        joined = pool.take(order)
+        shares = joined.weights * np.repeat(weights.ravel(), joined.sizes)
+        return dataclasses.replace(joined, offsets=joined.offsets[:: 1 + len(others)].copy(), weights=shares)
 
     def pooled(self, values: F64, column: int) -> F64:
         """For each component, the sum of `values` over its group in that column of the ties."""

@@ -78,6 +78,13 @@ class SemiContinuous(Densities):
             codewords=self.codewords if self.fixed_codebook else self.codewords.updated(statistics, rules),
         )
 
+    def adapted(self, statistics: Statistics, prior: Self, frames: float, rules: UpdateRules) -> Self:
+        weights = floored_rows(statistics["counts"] + frames * prior.weights, rules.output_floor, self.weights)
+        if self.fixed_codebook:
+            return dataclasses.replace(self, weights=weights)
+        codewords = self.codewords.adapted(statistics, prior.codewords, frames, rules)
+        return dataclasses.replace(self, weights=weights, codewords=codewords)
+
     def take(self, indices: Ints) -> Self:
         return dataclasses.replace(self, weights=self.weights[indices], books=self.books[indices])
 

@@ -10,7 +10,7 @@ from hmmkit.decoding.examples import Examples
 from hmmkit.formats.feature_file import load_features
 from hmmkit.formats.model_file import load_model
 from hmmkit.frontend.htk_files import htk_header_of, read_htk_values
-from hmmkit.training.accumulators import accumulate
+from hmmkit.training.expectation import accumulate
 from hmmkit.trellis.recursions import forward_backward
 
 SETS = [

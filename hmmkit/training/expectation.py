@@ -2,14 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from hmmkit.decoding.examples import Examples, WordBatch
-from hmmkit.models.densities.base import Statistics, add_statistics
+from hmmkit.models.accumulators import Accumulators
 from hmmkit.models.model import Model
-from hmmkit.system.arrays import F32, F64, I64
+from hmmkit.system.arrays import F32, I64
 from hmmkit.trellis.graph import Graph
 from hmmkit.trellis.recursions import Occupancies, forward_backward, viterbi_occupancies
 
@@ -17,35 +16,10 @@ Recursion = Callable[[Graph, F32, I64], Occupancies]
 RECURSIONS: dict[str, Recursion] = {"baum-welch": forward_backward, "viterbi": viterbi_occupancies}
 
 
-@dataclass
-class Accumulators:
-    """All that a pass learns from its recordings. Those of separate recordings add."""
-
-    arc_counts: F64
-    """(arcs of all units,)"""
-    statistics: Statistics
-    log_likelihood: float = 0
-    frames: int = 0
-    skipped: list[str] = field(default_factory=list)
-    """The ids of recordings that no path fits."""
-
-    @classmethod
-    def empty(cls, model: Model) -> "Accumulators":
-        return cls(np.zeros(len(model.units.joined)), model.densities.empty_statistics())
-
-    def add(self, other: "Accumulators") -> None:
-        self.arc_counts += other.arc_counts
-        add_statistics(self.statistics, other.statistics)
-        self.log_likelihood += other.log_likelihood
-        self.frames += other.frames
-        self.skipped += other.skipped
-
-    @property
-    def per_frame(self) -> float:
-        return self.log_likelihood / max(self.frames, 1)
-
-
-def accumulate(model: Model, examples: Examples, recursion: Recursion, jobs: int) -> Accumulators:
+def accumulate(
+    model: Model, examples: Examples, recursion: Recursion, jobs: int, weights: F32 | None = None
+) -> Accumulators:
+    """With `weights`, each recording counts that much in the densities' statistics."""
     features = examples.features
 
     def accumulate_shard(shard: list[WordBatch]) -> Accumulators:
@@ -54,6 +28,8 @@ def accumulate(model: Model, examples: Examples, recursion: Recursion, jobs: int
             network, batch = item.network, features.batch(item.rows)
             evaluation = model.densities.evaluate(batch, network.densities)
             found = recursion(network.graph_under(model.units), evaluation.log_likelihoods, batch.offsets)
+            if weights is not None:
+                found.posteriors[:] *= weights[item.rows].repeat(features.lengths[item.rows])[:, None]
             evaluation.accumulate(found.posteriors, sums.statistics)
             own = network.origins >= 0
             np.add.at(sums.arc_counts, network.origins[own], found.arc_counts[own])

@@ -1,0 +1,54 @@
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.command import INPUT, command
+from hmmkit.corpus.parts import Part
+from hmmkit.decoding.examples import Examples
+from hmmkit.formats.accumulator_file import save_accumulators
+from hmmkit.formats.inputs import open_features
+from hmmkit.formats.model_file import load_model
+from hmmkit.system import log
+from hmmkit.system.errors import about, counted
+from hmmkit.training.expectation import RECURSIONS, accumulate
+
+
+@command("accumulate")
+@click.argument("model_path", metavar="M.hmm", type=INPUT)
+@options.features()
+@click.option(
+    "--method",
+    type=click.Choice(list(RECURSIONS)),
+    default="baum-welch",
+    show_default=True,
+    help="Count all paths, or the best one alone.",
+)
+@options.part()
+@options.labels
+@options.jobs
+@options.output("K.acc")
+def run(
+    model_path: str,
+    features_paths: tuple[str, ...],
+    method: str,
+    part: Part,
+    labels: str | None,
+    jobs: int,
+    output: str,
+) -> None:
+    """Gather the statistics of one pass for `update`.
+
+    Give the whole of the features and --part, or one part that `extract --part` made.
+
+    \b
+    Examples:
+      hmmkit accumulate 1.hmm train.feats --part 3/16 -o 3.acc
+      hmmkit accumulate 1.hmm train-3.feats -o 3.acc
+    """
+    model = load_model(model_path)
+    with about(model_path):
+        model.densities.empty_statistics()
+    features = open_features(features_paths, model, model_path, jobs, labels=labels, lone_part=True, part=part)
+    sums = accumulate(model, Examples(model, features), RECURSIONS[method], jobs)
+    save_accumulators(output, sums, model, method, features.part)
+    log.info("%s: part %s, %s", output, str(features.part), counted(sums.frames, "frame"))
+    log.skipped(sums.skipped, "skipped as too short for the model")

@@ -1,0 +1,44 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.command import INPUT, command
+from hmmkit.formats.inputs import open_features
+from hmmkit.formats.model_file import load_model, save_model
+from hmmkit.system.errors import about
+from hmmkit.training.adaptation import Adaptation, adapt, check_adaptable
+
+
+@command("adapt")
+@click.argument("model_path", metavar="M.hmm", type=INPUT)
+@options.features("LIST")
+@options.settings(
+    Adaptation, prior_frames="How many of the speaker's frames the old model weighs as much as.", iterations="Passes."
+)
+@options.labels
+@options.skip_bad
+@options.jobs
+@options.output("M2.hmm")
+def run(
+    model_path: str,
+    features_paths: tuple[str, ...],
+    labels: str | None,
+    skip_bad: bool,
+    jobs: int,
+    output: str,
+    **given: Any,
+) -> None:
+    """Adapt a model to one speaker by MAP, from a list or a feature file.
+
+    Give a take or two of every word: one that is left out is not adapted, and loses to the others.
+
+    \b
+    Example:
+      hmmkit adapt words.hmm anna.tsv -o anna.hmm
+    """
+    model = load_model(model_path)
+    with about(model_path):
+        check_adaptable(model)
+    features = open_features(features_paths, model, model_path, jobs, skip_bad, labels)
+    save_model(output, adapt(model, features, options.applied(Adaptation(), given), jobs))

@@ -1,0 +1,40 @@
+"""The statistics of a pass."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmmkit.models.densities.base import Statistics, add_statistics
+from hmmkit.models.model import Model
+from hmmkit.system.arrays import F64
+
+
+@dataclass
+class Accumulators:
+    """All that a pass learns from its recordings. Those of separate recordings add."""
+
+    arc_counts: F64
+    """(arcs of all units,)"""
+    statistics: Statistics
+    log_likelihood: float = 0
+    frames: int = 0
+    skipped: list[str] = field(default_factory=list)
+    """The ids of recordings that no path fits."""
+
+    @classmethod
+    def empty(cls, model: Model) -> "Accumulators":
+        return cls(np.zeros(len(model.units.joined)), model.densities.empty_statistics())
+
+    def add(self, other: "Accumulators") -> None:
+        self.arc_counts += other.arc_counts
+        add_statistics(self.statistics, other.statistics)
+        self.log_likelihood += other.log_likelihood
+        self.frames += other.frames
+        self.skipped += other.skipped
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"": self.arc_counts.shape, **{name: sums.shape for name, sums in self.statistics.items()}}
+
+    @property
+    def per_frame(self) -> float:
+        return self.log_likelihood / max(self.frames, 1)

@@ -1,0 +1,64 @@
+"""The frames of stored recordings, which score a frame by its distance from them (textbook 8.2.1)."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from hmmkit.core import native
+from hmmkit.frontend.features import Batch
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array
+from hmmkit.models.rules import UpdateRules
+from hmmkit.system.arrays import F32, F64, I32, I64, Ints
+from hmmkit.system.errors import HmmkitError
+
+
+@dataclass(frozen=True, eq=False)
+class Templates(Densities):
+    """The "log-likelihood" is minus the Euclidean distance, so the best path is the least distortion."""
+
+    vectors: F32
+    """(densities, dimensions)"""
+    scales: F64
+    """(dimensions,) what each dimension is multiplied by before distances are taken."""
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+    @cached_property
+    def _kernel_arguments(self) -> tuple[F32, F32, F32, I64]:
+        """A Gaussian without its constant gives minus the squared distance."""
+        scales = np.tile(self.scales.astype(np.float32), (len(self), 1))
+        return scales, -self.vectors * scales, np.zeros(len(self), np.float32), np.arange(len(self) + 1)
+
+    def evaluate(self, batch: Batch, chosen: I32) -> Evaluation:
+        scores = np.empty((len(batch.frames), len(chosen)), np.float32)
+        native.score_mixtures(*self._kernel_arguments, chosen, batch.frames, scores)
+        np.negative(np.sqrt(np.negative(scores, out=scores), out=scores), out=scores)
+        return Evaluation(scores, lambda posteriors, into: None)
+
+    def empty_statistics(self) -> Statistics:
+        raise _untrainable()
+
+    def updated(self, statistics: Statistics, rules: UpdateRules) -> Self:
+        raise _untrainable()
+
+    def take(self, indices: Ints) -> Self:
+        return dataclasses.replace(self, vectors=self.vectors[indices])
+
+    def parameter_count(self, rules: UpdateRules) -> int:
+        return self.vectors.size
+
+    def summary(self) -> dict[str, Any]:
+        return {"template_frames": len(self)}
+
+    def check(self, front_end: FrontEnd) -> None:
+        check_array("templates", self.vectors, (len(self), front_end.dimensions), -1e15, 1e15)
+        check_array("templates' scales", self.scales, (front_end.dimensions,), 1e-15, 1e15)
+
+
+def _untrainable() -> HmmkitError:
+    return HmmkitError("templates have nothing to estimate; decode with them as they are, or use --kind gmm")

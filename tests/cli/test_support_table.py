@@ -1,0 +1,70 @@
+"""Runs every cell of the table in docs/models.md that says which kinds take which methods."""
+
+import re
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from support import ROOT
+
+from hmmkit.cli.main import hmmkit
+from hmmkit.decoding.decoder import Decoder
+from hmmkit.formats.feature_file import load_features
+from hmmkit.formats.model_file import load_model
+
+PAGE = (
+    (ROOT / "docs/models.md").read_text("utf8").partition("## Which kinds take which methods")[2].partition("\n## ")[0]
+)
+HEADER, _, *ROWS = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in re.findall(r"^\|.*", PAGE, re.M))
+CELLS = [(row[0], kind, cell == "yes") for row in ROWS for kind, cell in zip(HEADER[1:], row[1:], strict=True)]
+STARTS = {
+    "gmm": "init X --states 3",
+    "full": "init X --states 3 --covariance=full",
+    "discrete": "init X --states 3 --kind=discrete --codebook shared",
+    "semi-continuous": "init X --states 3 --kind=semi-continuous --codebook shared",
+    "multi-vq": "init X --states 3 --kind=multi-vq --codebook words",
+    "multi-branch": "init X --states 3 --kind=multi-branch --branches 2",
+    "conditional": "init X --states 3 --kind=conditional --codebook shared",
+    "dtw": "init X --kind=dtw --templates 2 --silence",
+    "expanded": "durations gmm X --explicit gamma",
+}
+ARGUMENTS = {"interpolate": "M M X", "sample": "M --count 2", "export-htk": "M", "split": "M"}
+
+
+def call(line, **names):
+    """In this process, as there are over a hundred cells."""
+    return CliRunner().invoke(hmmkit, [str(names.get(word, word)) for word in line.split()], catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def models(demo, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("kinds")
+    names = {"X": demo / "train.feats", **{name: folder / name for name in ("shared", "words", *STARTS)}}
+    call("build-codebook X --size 32 -o shared", **names)
+    call("build-codebook X --size 8 --per-word -o words", **names)
+    for kind, line in STARTS.items():
+        assert call(f"{line} -o OUT", **names, OUT=folder / kind).exit_code == 0
+    return folder
+
+
+def test_the_table_is_whole():
+    assert HEADER[1:] == list(STARTS)
+    assert len(ROWS) >= 13
+
+
+@pytest.mark.parametrize(("method", "kind", "works"), CELLS)
+def test_a_cell(demo, models, method, kind, works):
+    command, _, flags = method.partition(" ")
+    passes = "--iterations 1" * (command == "train")
+    flags = flags.replace("N", "2")
+    done = call(
+        f"{command} {ARGUMENTS.get(command, 'M X')} {flags} {passes} -o out", M=models / kind, X=demo / "train.feats"
+    )
+    assert (done.exit_code, Path("out").exists()) == (1 - works, works), done.output
+    if not works:
+        assert re.fullmatch(r"error: .*; .*\n", done.output), "one line, before any work, with a remedy"
+        assert "a fault in hmmkit" not in done.output
+    elif command not in ("sample", "export-htk"):
+        model, test = load_model("out"), load_features(demo / "test.feats")
+        answers = Decoder(model).decode(test, 1, 1).values()
+        assert sum(own[0].word == word for own, word in zip(answers, test.words, strict=True)) > len(test) / 2
