@@ -7,6 +7,7 @@ from hmmkit.decoding.examples import Examples
 from hmmkit.formats.accumulator_file import save_accumulators
 from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model
+from hmmkit.frontend.audio import Reading
 from hmmkit.system import log
 from hmmkit.system.errors import about, counted
 from hmmkit.training.expectation import RECURSIONS, accumulate
@@ -24,6 +25,7 @@ from hmmkit.training.expectation import RECURSIONS, accumulate
 )
 @options.part()
 @options.labels
+@options.reading
 @options.jobs
 @options.output("K.acc")
 def run(
@@ -32,6 +34,7 @@ def run(
     method: str,
     part: Part,
     labels: str | None,
+    reading: Reading,
     jobs: int,
     output: str,
 ) -> None:
@@ -47,7 +50,7 @@ def run(
     model = load_model(model_path)
     with about(model_path):
         model.densities.empty_statistics()
-    features = open_features(features_paths, model, model_path, jobs, labels=labels, lone_part=True, part=part)
+    features = open_features(features_paths, model, model_path, jobs, reading, labels, lone_part=True, part=part)
     sums = accumulate(model, Examples(model, features), RECURSIONS[method], jobs)
     save_accumulators(output, sums, model, method, features.part)
     log.info("%s: part %s, %s", output, str(features.part), counted(sums.frames, "frame"))

@@ -11,6 +11,7 @@ from hmmkit.formats.htk.labels import format_mlf, labels_of
 from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model
 from hmmkit.formats.textgrid import format_textgrid
+from hmmkit.frontend.audio import Reading
 from hmmkit.system.errors import HmmkitError
 from hmmkit.system.outputs import file_names, write_text
 
@@ -21,7 +22,7 @@ from hmmkit.system.outputs import file_names, write_text
 @click.option("--level", type=click.Choice(LEVELS), default="phone", show_default=True, help="What a row is.")
 @click.option("--textgrids", type=OUTPUT_FOLDER, metavar="DIR", help="Also write Praat TextGrids, with every level.")
 @options.labels
-@options.skip_bad
+@options.reading
 @options.jobs
 @options.output("SEGMENTS.tsv", required=False)
 def run(
@@ -30,7 +31,7 @@ def run(
     level: str,
     textgrids: str | None,
     labels: str | None,
-    skip_bad: bool,
+    reading: Reading,
     jobs: int,
     output: str,
 ) -> None:
@@ -45,7 +46,7 @@ def run(
       hmmkit align words.hmm train.feats --level state --textgrids grids/ -o states.tsv
     """
     model = load_model(model_path)
-    features = open_features(features_paths, model, model_path, jobs, skip_bad, labels, lone_part=True)
+    features = open_features(features_paths, model, model_path, jobs, reading, labels, lone_part=True)
     found = find_boundaries(model, features, LEVELS if textgrids else [level], jobs)
     if not found:
         raise HmmkitError(f"{features.name}: every recording is too short for its model")

@@ -14,6 +14,7 @@ from hmmkit.decoding.terms import without_term
 from hmmkit.formats.htk.labels import format_mlf, labels_of
 from hmmkit.formats.inputs import open_inputs
 from hmmkit.formats.model_file import load_model
+from hmmkit.frontend.audio import Reading
 from hmmkit.frontend.extraction import extract_in_pieces
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.system import log
@@ -45,7 +46,7 @@ from hmmkit.system.outputs import write_text
     help="Drop paths this far behind the best in log-likelihood; 0 drops none.  "
     f"[default: {DEFAULT_BEAM:g} for over {LARGE_VOCABULARY} words, or else 0]",
 )
-@options.skip_bad
+@options.reading
 @options.jobs
 @options.output("HYP.tsv", required=False)
 def run(
@@ -56,7 +57,7 @@ def run(
     drop_term: str | None,
     lexicon: str | None,
     beam: float | None,
-    skip_bad: bool,
+    reading: Reading,
     jobs: int,
     output: str,
 ) -> None:
@@ -88,7 +89,7 @@ def run(
         piece
         for source in sources
         for piece in (
-            [source] if isinstance(source, FeatureSet) else extract_in_pieces(source, model.front_end, jobs, skip_bad)
+            [source] if isinstance(source, FeatureSet) else extract_in_pieces(source, model.front_end, jobs, reading)
         )
     )
     decoder, as_mlf = (

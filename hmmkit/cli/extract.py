@@ -7,6 +7,7 @@ from hmmkit.cli.command import INPUT, FileName, check_output, command
 from hmmkit.corpus.parts import Part
 from hmmkit.formats.feature_file import save_features
 from hmmkit.formats.inputs import open_config, open_list
+from hmmkit.frontend.audio import Reading
 from hmmkit.frontend.extraction import extract_in_pieces, part_of
 from hmmkit.frontend.sources import settled
 from hmmkit.system import log
@@ -26,7 +27,7 @@ from hmmkit.system.errors import HmmkitError, counted
 )
 @click.option("--compress", is_flag=True, help="With --format htk: store 16-bit values, as SAVECOMPRESSED does.")
 @options.part()
-@options.skip_bad
+@options.reading
 @options.jobs
 @click.option("-o", "--output", type=FileName(), metavar="X.feats", required=True, help="File, or folder, to write.")
 def run(
@@ -36,7 +37,7 @@ def run(
     form: str,
     compress: bool,
     part: Part,
-    skip_bad: bool,
+    reading: Reading,
     jobs: int,
     output: str,
 ) -> None:
@@ -58,8 +59,8 @@ def run(
     check_output(output, [path for path in (list_path, config, labels) if path], folder=form == "htk")
     recordings = open_list(list_path, labels)
     paths, settings = recordings.column("path"), open_config(config, recordings, "lpcc")
-    front_end = settled(settings.front_end, paths)
-    pieces = extract_in_pieces(recordings, front_end, jobs, skip_bad, part)
+    front_end = settled(settings.front_end, paths, reading)
+    pieces = extract_in_pieces(recordings, front_end, jobs, reading, part)
     if form == "htk":
         from hmmkit.formats.htk.feature_folder import write_htk_folder
 

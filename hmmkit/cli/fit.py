@@ -1,58 +1,67 @@
+import json
 from typing import Any
 
 import click
 
 from hmmkit.cli import model_options, options
-from hmmkit.cli.command import INPUT, command
-from hmmkit.corpus.lexicon import training_lexicon
-from hmmkit.fitting.fit import fit
-from hmmkit.formats.configs import load_front_end
-from hmmkit.formats.inputs import open_list
+from hmmkit.cli.command import INPUT, OUTPUT, command
+from hmmkit.fitting import report
+from hmmkit.fitting.job import fit_list, format_config
+from hmmkit.fitting.plan import Plan
 from hmmkit.formats.model_file import save_model
-from hmmkit.frontend.extraction import extract
-from hmmkit.training.design import Design
+from hmmkit.frontend.audio import Reading
+from hmmkit.system.outputs import write_text
 
 
 @command("fit")
 @click.argument("list_path", metavar="LIST", type=INPUT)
-@options.labels
-@options.config("mfcc")
-@options.settings(Design, states="Emitting states in each word.")
-@click.option("--mixtures", type=click.IntRange(1, 4096), default=4, metavar="N", help="Gaussians in each state.")
+@options.settings(
+    Plan,
+    preset="best adds neural networks, for fewer errors in ten times as long.",
+    states="Emitting states in each word or phone.  [default: by a word's length; 3 in a phone]",
+    mixtures="Gaussians in each state.  [default: by its frames]",
+    copies="Perturbed copies of each recording.  [default: up to 4, for a small list]",
+    epochs="best: passes of each network over the speech.  [default: up to 40, in about two minutes]",
+)
+@click.option("--silence/--no-silence", default=None, help="Allow silence around each word.  [default: do]")
 @model_options.lexicon
-@options.skip_bad
+@options.config("chosen on held-out speakers")
+@click.option(
+    "--save-config", type=OUTPUT, metavar="FIT.yaml", help="Also write what was chosen, to repeat it with -c."
+)
+@options.as_json
+@options.labels
+@options.reading
 @options.seed
 @options.jobs
 @options.output("M.hmm")
 def run(
     list_path: str,
+    lexicon: str | None,
+    config: str | None,
+    save_config: str | None,
+    as_json: bool,
     labels: str | None,
-    config: str,
-    mixtures: int,
-    skip_bad: bool,
+    reading: Reading,
     seed: int,
     jobs: int,
     output: str,
     **given: Any,
 ) -> None:
-    """Train a recogniser for the words of LIST.
+    """Train a recogniser for the words of LIST, choosing its settings from the data.
+
+    It ends by printing what it chose, the accuracy to expect, and any recordings that look wrong. A `speaker` column
+    lets it judge by speakers whom it has not heard.
 
     \b
-    Example:
+    Examples:
       hmmkit fit train.tsv -o words.hmm
+      hmmkit fit train.tsv --preset best --save-config best.yaml -o words.hmm
     """
-    front_end, recordings = load_front_end(config or "mfcc"), open_list(list_path, labels)
-    words = recordings.column("word")
-    lexicon = training_lexicon(given["lexicon"], words) if given["lexicon"] else None
-    features = extract(recordings, front_end, jobs, skip_bad)
-    save_model(
-        output,
-        fit(
-            features,
-            options.applied(Design(states=3 if lexicon else 10, silence=True), given),
-            mixtures,
-            seed,
-            jobs,
-            lexicon,
-        ),
-    )
+    choices = {name: value for name, value in given.items() if value is not None}
+    outcome = fit_list(list_path, labels, config, lexicon, choices, reading, seed, jobs)
+    save_model(output, outcome.model)
+    if save_config:
+        write_text(save_config, format_config(outcome))
+    text = json.dumps(report.as_mapping(outcome), ensure_ascii=False, indent=2) if as_json else report.as_text(outcome)
+    click.echo(text, err="-" in (output, save_config))

@@ -6,15 +6,19 @@ from hmmkit.corpus.table import write_table
 from hmmkit.decoding.likelihood import WordFit, fit_by_word
 from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model
+from hmmkit.frontend.audio import Reading
 
 
 @command("likelihood")
 @click.argument("model_path", metavar="M.hmm", type=INPUT)
 @options.features("INPUT...")
 @options.labels
+@options.reading
 @options.jobs
 @options.output("TABLE.tsv", required=False)
-def run(model_path: str, features_paths: tuple[str, ...], labels: str | None, jobs: int, output: str) -> None:
+def run(
+    model_path: str, features_paths: tuple[str, ...], labels: str | None, reading: Reading, jobs: int, output: str
+) -> None:
     """Give the forward log-likelihood, per frame, of each word's recordings under that word's model.
 
     \b
@@ -22,5 +26,5 @@ def run(model_path: str, features_paths: tuple[str, ...], labels: str | None, jo
       hmmkit likelihood words.hmm test.feats
     """
     model = load_model(model_path)
-    features = open_features(features_paths, model, model_path, jobs, labels=labels, lone_part=True)
+    features = open_features(features_paths, model, model_path, jobs, reading, labels, lone_part=True)
     write_table(output, WordFit._fields, fit_by_word(model, features, jobs))

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -8,6 +9,9 @@ import click
 
 from hmmkit.cli.command import INPUT, OUTPUT
 from hmmkit.corpus.parts import WHOLE, Part
+from hmmkit.frontend.audio import Reading
+from hmmkit.frontend.raw import SAMPLE_BYTES
+from hmmkit.system import limits
 from hmmkit.system.errors import HmmkitError
 from hmmkit.system.parallel import available_cores
 from hmmkit.system.settings import Settings
@@ -30,8 +34,39 @@ seed = click.option(
 labels = click.option(
     "--labels", "--mlf", type=INPUT, metavar="MLF", help="Take the list's words from an MLF or a folder of .lab files."
 )
-skip_bad = click.option("--skip-bad", is_flag=True, help="Leave out unreadable recordings instead of failing.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def reading(function: Callable[..., None]) -> Callable[..., None]:
+    """The options of every command that reads audio. They reach it as one `Reading`."""
+
+    @functools.wraps(function)
+    def gathered(**given: Any) -> None:
+        own = {field.name: given.pop(field.name) for field in dataclasses.fields(Reading)}
+        function(reading=Reading(**{name: value for name, value in own.items() if value}), **given)
+
+    def option(name: str, kind: click.ParamType[Any], metavar: str, text: str) -> Decorator:
+        return click.option(name, type=kind, metavar=metavar, help=text)
+
+    for decorate in (
+        option("--channels", WholeNumber(1, 256), "N", "Raw audio: its channels.  [default: 1]"),
+        option(
+            "--encoding",
+            click.Choice(list(SAMPLE_BYTES), False),
+            "NAME",
+            f"Raw audio: {', '.join(SAMPLE_BYTES)}.  [default: s16le]",
+        ),
+        option(
+            "--rate",
+            WholeNumber(1000, limits.SAMPLE_RATE),
+            "HZ",
+            "Read files that have no header as raw audio at this rate.",
+        ),
+        option("--channel", WholeNumber(1, 256), "N", "Use this channel, counting from 1.  [default: their mean]"),
+        click.option("--skip-bad", is_flag=True, help="Leave out unreadable recordings instead of failing."),
+    ):
+        decorate(gathered)
+    return gathered
 
 
 def _parse_part(ctx: click.Context, param: click.Parameter, text: str | None) -> Part:

@@ -7,6 +7,7 @@ from hmmkit.cli import model_options, options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model, save_model, stored_model
+from hmmkit.frontend.audio import Reading
 from hmmkit.system.errors import about
 from hmmkit.training.checkpoints import checkpointed
 from hmmkit.training.loop import Schedule, train
@@ -36,6 +37,7 @@ from hmmkit.training.loop import Schedule, train
     help="Save progress to M2.hmm.checkpoint this often; inf for never.  [default: 1]",
 )
 @options.labels
+@options.reading
 @options.seed
 @options.jobs
 @options.output("M2.hmm")
@@ -44,6 +46,7 @@ def run(
     features_paths: tuple[str, ...],
     checkpoint_every: float,
     labels: str | None,
+    reading: Reading,
     seed: int,
     jobs: int,
     output: str,
@@ -63,7 +66,7 @@ def run(
     model, schedule = load_model(model_path), options.applied(Schedule(), given)
     with about(model_path):
         schedule.check(model)
-    features = open_features(features_paths, model, model_path, jobs, labels=labels)
+    features = open_features(features_paths, model, model_path, jobs, reading, labels)
     model = model_options.with_rules(model, given)
     inputs = {"model": stored_model(model), "data": features.part, "schedule": schedule.changes(), "seed": seed}
     with checkpointed(output, inputs, checkpoint_every) as progress:

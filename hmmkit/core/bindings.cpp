@@ -46,13 +46,17 @@ void require_below(const Indices& indices, int64_t limit) {
     require(indices(i) >= 0 && indices(i) < limit, "an index is out of range");
 }
 
-Batch checked_batch(const Graph& graph, const Array2<const float>& matrix, const Offsets& offsets) {
+Batch checked_batch(const Array2<const float>& matrix, const Offsets& offsets) {
   const Batch batch{view(matrix), offsets.data(), int64_t(offsets.size()) - 1};
-  require(graph.densities <= batch.scores.columns, "an arc names a density that has no column");
   require(batch.size >= 0 && offsets(0) == 0 && offsets(batch.size) == batch.scores.rows &&
               std::is_sorted(batch.offsets, batch.offsets + batch.size + 1),
           "offsets must rise from 0 to the number of frames");
   return batch;
+}
+
+Batch checked_batch(const Graph& graph, const Array2<const float>& matrix, const Offsets& offsets) {
+  require(graph.densities <= int64_t(matrix.shape(1)), "an arc names a density that has no column");
+  return checked_batch(matrix, offsets);
 }
 
 void make_graph(Graph* graph, int32_t states, Indices sources, Indices targets, Array1<const double> weights,
@@ -155,6 +159,14 @@ void bound_find_nearest(Array2<const float> centres, Array2<const float> frames,
   find_nearest(view(centres), view(frames), nearest.data(), distances.data());
 }
 
+void batch_find_peaks(Array2<const float> scores, Offsets offsets, Array1<float> tops, Array2<float> peaks) {
+  const Batch batch = checked_batch(scores, offsets);
+  require_size(tops, scores.shape(0));
+  require_shape(peaks, batch.size, scores.shape(1));
+  nb::gil_scoped_release release;
+  for (int64_t i = 0; i < batch.size; ++i) find_peaks(batch[i], tops.data() + offsets(i), view(peaks)[i]);
+}
+
 void add_rows(Array2<const float> rows, Indices labels, Array2<double> sums) {
   require_size(labels, rows.shape(0));
   require_shape(sums, sums.shape(0), rows.shape(1));
@@ -197,6 +209,7 @@ NB_MODULE(native, module) {
   module.def("accumulate_mixtures", bound_accumulate_mixtures, "scales"_a, "shifts"_a, "constants"_a, "offsets"_a,
              "chosen"_a, "frames"_a, "posteriors"_a, out("occupancy"), out("sums"), out("squares"));
   module.def("find_nearest", bound_find_nearest, "centres"_a, "frames"_a, out("nearest"), out("distances"));
+  module.def("find_peaks", batch_find_peaks, "scores"_a, "offsets"_a, out("tops"), out("peaks"));
   module.def("keep_freed_memory", keep_freed_memory);
   module.def("add_rows", add_rows, "rows"_a, "labels"_a, out("sums"));
 }

@@ -239,4 +239,22 @@ void find_nearest(Frames centres, Frames frames, int32_t* nearest, float* distan
   });
 }
 
+void find_peaks(Matrix<const float> scores, float* tops, float* peaks) {
+  vectorised([&] {
+    const int64_t whole = scores.columns / kLanes * kLanes;
+    std::fill_n(peaks, scores.columns, kLowest);
+    for (int64_t t = 0; t < scores.rows; ++t) {
+      const float* row = scores[t];
+      Floats best = splat(kLowest);
+      for (int64_t d = 0; d < whole; d += kLanes) best = larger(load<Floats>(row + d), best);
+      float top = kLowest;
+      for (int lane = 0; lane < kLanes; ++lane) top = larger(best[lane], top);
+      for (int64_t d = whole; d < scores.columns; ++d) top = larger(row[d], top);
+      for (int64_t d = 0; d < whole; d += kLanes) store(peaks + d, larger(load<Floats>(row + d) - top, load<Floats>(peaks + d)));
+      for (int64_t d = whole; d < scores.columns; ++d) peaks[d] = larger(row[d] - top, peaks[d]);
+      tops[t] = top;
+    }
+  });
+}
+
 }  // namespace hmmkit

@@ -1,4 +1,4 @@
-// The inner loops of diagonal Gaussian mixtures and of vector quantisation.
+// The inner loops of diagonal Gaussian mixtures and of vector quantisation and confidence.
 #pragma once
 
 #include <cstdint>
@@ -28,5 +28,8 @@ void accumulate_mixtures(const Mixtures& mixtures, const int32_t* chosen, Frames
 
 // Finds each frame's nearest centre and the squared Euclidean distance to it.
 void find_nearest(Frames centres, Frames frames, int32_t* nearest, float* distances);
+
+// Sets tops[t] to the best score in row t, and peaks[d] to the nearest that column d comes to the best of any row.
+void find_peaks(Matrix<const float> scores, float* tops, float* peaks);
 
 }  // namespace hmmkit

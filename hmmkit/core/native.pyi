@@ -41,6 +41,9 @@ def accumulate_mixtures(
 def find_nearest(centres: F32, frames: F32, nearest: I32, distances: F32) -> None:
     """Each frame's nearest centre and the squared distance to it."""
 
+def find_peaks(scores: F32, offsets: I64, tops: F32, peaks: F32) -> None:
+    """Each frame's best score and, for each sequence and column, the least shortfall from the best, negated."""
+
 def add_rows(rows: F32, labels: I32, sums: F64) -> None:
     """Adds each row to `sums[label]`."""
 

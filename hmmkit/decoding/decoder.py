@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from hmmkit.corpus.hypotheses import Answers, Hypothesis
+from hmmkit.decoding.confidence import RIVALS, Cues, gaps_of
 from hmmkit.frontend.features import Batch, FeatureSet
 from hmmkit.models.alignment import Alignment
 from hmmkit.models.model import Model
@@ -38,16 +39,21 @@ class Decoder:
         self.model, self.forward, self.words = model, forward, model.words
         self.beam = beam or (DEFAULT_BEAM if len(self.words) > LARGE_VOCABULARY else math.inf)
         self.network = build_network(model, self.words)
+        self.cues = Cues(model, self.network)
         self._word_networks: dict[int, Network] = {}
 
-    def scores(self, batch: Batch, wanted: int = 1) -> F64:
+    def log_likelihoods(self, batch: Batch) -> F32:
+        cells = len(batch.frames) * len(self.network.densities)
+        limits.check(cells, limits.TRELLIS_CELLS, "frames times densities", "use --segment for a long recording")
+        return self.model.densities.evaluate(batch, self.network.densities).log_likelihoods
+
+    def scores(self, batch: Batch, wanted: int = 1, log_likelihoods: F32 | None = None) -> F64:
         """(recordings, words) log-likelihoods, with -inf for a word that cannot fit or was pruned.
 
         At least the `wanted` best are there, if so many fit. A duration penalty prunes all but the best few.
         """
-        cells = len(batch.frames) * len(self.network.densities)
-        limits.check(cells, limits.TRELLIS_CELLS, "frames times densities", "cut the recording into words")
-        log_likelihoods = self.model.densities.evaluate(batch, self.network.densities).log_likelihoods
+        if log_likelihoods is None:
+            log_likelihoods = self.log_likelihoods(batch)
         scores = self._search(log_likelihoods, batch.offsets, min(wanted, len(self.words)), self.beam)
         scores[np.diff(batch.offsets) == 0] = -np.inf
         if penalty := self.model.duration_penalty:
@@ -78,26 +84,31 @@ class Decoder:
 
     def best(self, batch: Batch, count: int) -> list[list[Hypothesis]]:
         """For each recording, up to `count` distinct words, best first. Equals keep the lexicon's order."""
-        scores = self.scores(batch, count)
+        log_likelihoods, calibration = self.log_likelihoods(batch), self.model.calibration
+        scores = self.scores(batch, count, log_likelihoods)
         order = scores.argmax(axis=1)[:, None] if count == 1 else np.argsort(-scores, kind="stable")[:, :count]
-        ranked = zip(order.tolist(), np.take_along_axis(scores, order, 1).tolist(), strict=True)
+        known = calibration.known(self.cues.measure(log_likelihoods, batch.offsets, scores))
+        confidences = np.zeros(order.shape)
+        confidences[:, :RIVALS] = known[:, None] * calibration.shares(gaps_of(scores))[:, :count]
+        ranked = zip(order.tolist(), np.take_along_axis(scores, order, 1).tolist(), confidences.tolist(), strict=True)
         return [
-            [Hypothesis(self.words[word], score) for word, score in zip(*row, strict=True) if score > -np.inf]
+            [Hypothesis(self.words[word], *rest) for word, *rest in zip(*row, strict=True) if rest[0] > -np.inf]
             for row in ranked
         ]
 
     def decode(self, features: FeatureSet, count: int, jobs: int) -> Answers:
         """The best `count` words for every recording."""
-        found = chain.from_iterable(self._map(lambda batch: self.best(batch, count), features, jobs))
+        found = chain.from_iterable(self.map(lambda batch, _: self.best(batch, count), features, jobs))
         return dict(zip(features.recordings.ids, found, strict=True))
 
     def all_scores(self, features: FeatureSet, jobs: int, wanted: int = 1) -> F64:
-        return np.concatenate(list(self._map(lambda batch: self.scores(batch, wanted), features, jobs)))
+        return np.concatenate(list(self.map(lambda batch, _: self.scores(batch, wanted), features, jobs)))
 
-    def _map(self, work: Callable[[Batch], T], features: FeatureSet, jobs: int) -> Iterable[T]:
+    def map(self, work: Callable[[Batch, slice], T], features: FeatureSet, jobs: int) -> Iterable[T]:
+        """Gives `work` batches of a size that suits the network, each with its rows."""
         width = max(len(self.network.densities), len(self.words) // 10)
         typical = int(features.lengths.mean()) + 1
         # Enough recordings for the trellis to take several together, unless that needs too much memory.
         frames = max(_CELLS_AT_ONCE // width, min(8 * typical, 16 * _CELLS_AT_ONCE // width), 1)
         runs = runs_of(features.lengths, min(frames, _MOST_FRAMES))
-        return log.progress(ordered_map(lambda run: work(features.batch(run)), runs, jobs), len(runs), "decoding")
+        return log.progress(ordered_map(lambda run: work(features.batch(run), run), runs, jobs), len(runs), "decoding")

@@ -1,24 +1,113 @@
-"""The whole chain of training."""
+"""From recordings to a recogniser. docs/fit.md gives the reasons for each step."""
+
+import dataclasses
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from hmmkit.corpus.lexicon import Lexicon
+from hmmkit.corpus.lists import RecordingList
+from hmmkit.fitting import networks, suspects
+from hmmkit.fitting.contest import choose_front_end
+from hmmkit.fitting.draft import Draft
+from hmmkit.fitting.folds import Fold, folds_of
+from hmmkit.fitting.material import Material
+from hmmkit.fitting.mixtures import Grower, copies_for
+from hmmkit.fitting.plan import Plan
+from hmmkit.frontend.audio import Reading
 from hmmkit.frontend.features import FeatureSet
+from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.model import Model
-from hmmkit.models.rules import UpdateRules
+from hmmkit.scoring.results import Results
 from hmmkit.system import log
-from hmmkit.training.design import Design
-from hmmkit.training.initialise import initialise
-from hmmkit.training.loop import Schedule, train
-from hmmkit.training.splitting import split_mixtures
+from hmmkit.system.errors import HmmkitError, counted
+from hmmkit.training.calibration import Trials, calibrated, run_trials
 
-_PASSES = Schedule(iterations=5)
+_REHEARSED_RECORDINGS = 600
+"""Folds are rehearsed until so many recordings have been held out."""
 
 
-def fit(features: FeatureSet, design: Design, mixtures: int, seed: int, jobs: int, lexicon: Lexicon | None) -> Model:
-    """Starts with one Gaussian in a state, and doubles that up to `mixtures`, training at each size."""
-    model = initialise(features, design, UpdateRules(variance_smoothing=10), seed, jobs, lexicon=lexicon)
-    model, size = train(model, features, _PASSES, jobs), 1
-    while size < mixtures:
-        size = min(2 * size, mixtures)
-        log.info("splitting to %d Gaussians in a state", size)
-        model = train(split_mixtures(model, size), features, _PASSES, jobs)
-    return model
+@dataclass(frozen=True)
+class Outcome:
+    model: Model
+    plan: Plan
+    """With what was left open filled in."""
+    held_out: Results | None
+    by_speaker: bool
+    suspects: list[suspects.Suspect]
+
+
+def fit(
+    recordings: RecordingList,
+    front_end: FrontEnd,
+    may_change: bool,
+    plan: Plan,
+    lexicon: Lexicon | None,
+    reading: Reading,
+    seed: int,
+    jobs: int,
+) -> Outcome:
+    """`may_change` says whether the front end is only a starting point."""
+    recordings.column("word")
+    if plan.preset == "best" and front_end.kind == "symbols":
+        raise HmmkitError(f"{recordings.name}: holds symbols, but a network needs vectors; use --preset default")
+    clips = suspects.ClipDetector()
+    material = Material.read(recordings, front_end, reading, clips, jobs)
+    log.info("aligning %s", counted(len(material.features), "recording"))
+    with log.hushed():
+        draft = Draft.of(material, plan, lexicon, seed, jobs)
+    if plan.preset == "best":
+        networks.check_size(draft.model)
+    folds, by_speaker = folds_of(draft, seed)
+    if may_change and (chosen := choose_front_end(draft, folds, jobs)) != material.features.front_end:
+        with log.hushed():  # From the beginning, so that the saved config gives the same model.
+            draft = Draft.of(material := material.under(chosen, jobs), plan, lexicon, seed, jobs)
+    if plan.copies is None or not material.spectra:
+        plan = dataclasses.replace(plan, copies=copies_for(draft))
+
+    rehearsed = _to_rehearse(folds, plan)
+    log.info("training mixtures%s", f", first without each of {counted(len(rehearsed), 'fold')}" * bool(folds))
+    with log.hushed(logging.ERROR):
+        grower = Grower(draft, plan, bool(lexicon), seed)
+        trial_models = [grower.grown(fold.train, jobs) for fold in rehearsed]
+        model = grower.trained(trial_models[0], draft.usable, jobs) if rehearsed else grower.grown(draft.usable, jobs)
+    draft = draft.realigned(model, jobs)
+    found = suspects.mislabelled(grower.finished(model), draft, folds, jobs)
+    model, *trial_models = map(grower.finished, [model, *trial_models])
+    del grower
+
+    if plan.preset == "best":
+        epochs = plan.epochs or networks.epochs_for(draft)
+        plan = dataclasses.replace(plan, epochs=epochs)
+        log.info("training %d networks for %g epochs", networks.NETWORKS, epochs)
+        early, final = zip(*networks.train_networks(draft, rehearsed, epochs, seed, jobs), strict=True)
+        model = networks.combined(model, final)
+        trial_models = [networks.combined(own, [network]) for own, network in zip(trial_models, early, strict=False)]
+
+    held_out = None
+    if rehearsed:
+        trials, held_out = _rehearse(trial_models, rehearsed, material.features, seed, jobs)
+        model = dataclasses.replace(model, calibration=calibrated(trials, len(model.lexicon)))
+    found += [*suspects.duplicated(material.features), *suspects.silent(material.features), *clips.suspects()]
+    return Outcome(model, plan, held_out, by_speaker, found)
+
+
+def _to_rehearse(folds: list[Fold], plan: Plan) -> list[Fold]:
+    folds = [fold for fold in folds if len(fold.test)]
+    if plan.preset == "best":
+        return folds[: networks.NETWORKS]
+    return folds[: 1 + np.searchsorted(np.cumsum([len(fold.test) for fold in folds]), _REHEARSED_RECORDINGS)]
+
+
+def _rehearse(
+    models: Sequence[Model], folds: Sequence[Fold], features: FeatureSet, seed: int, jobs: int
+) -> tuple[Trials, Results]:
+    parts, answers, words = [], [], models[0].words
+    for model, fold in zip(models, folds, strict=True):
+        best, trials = run_trials(model, features.select(fold.test), seed, jobs)
+        answers += [[words[number]] * (number >= 0) for number in best.tolist()]
+        parts.append(trials)
+    reference = features.recordings.select(np.concatenate([fold.test for fold in folds]).tolist())
+    return Trials.joined(parts), Results("held out", reference, answers)

@@ -19,10 +19,6 @@ def named_configs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def load_front_end(config: str) -> FrontEnd:
-    return load_config(config).front_end
-
-
 def load_config(config: str) -> HtkConfig:
     """The settings in a YAML or HTK file, in a named config, or in a model, codebook or feature file."""
     if kind := container.kind_of(config):
@@ -40,7 +36,9 @@ def load_config(config: str) -> HtkConfig:
         if is_htk_config(text):
             return parse_htk_config(text, os.path.dirname(config))
         if "units" not in (settings := parse_yaml(text)):
-            return HtkConfig(FrontEnd.from_mapping(settings))
+            if not isinstance(fit := settings.pop("fit", "") or {}, dict):
+                raise HmmkitError("'fit' must have indented 'name: value' lines under it")
+            return HtkConfig(FrontEnd.from_mapping(settings), fit=fit)
     from hmmkit.formats.yaml_model import read_yaml_model
 
     return HtkConfig(read_yaml_model(path).front_end)

@@ -71,6 +71,7 @@ def _describe_model(path: str, full: bool) -> Description:
         "dimensions": model.front_end.dimensions,
         "parameters": model.parameter_count(),
         "duration_weight": model.duration_penalty.weight if model.duration_penalty else 0,
+        "calibrated_on": model.calibration.recordings,
         "explicit_durations": next((unit.durations for unit in model.units if unit.durations), "none"),
         "units": [
             {"name": unit.name, "states": unit.graph.states - 2, "arcs": len(unit.graph)} for unit in model.units
@@ -112,7 +113,7 @@ def _describe_checkpoint(path: str, full: bool) -> Description:
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
 

@@ -16,6 +16,7 @@ from hmmkit.formats.htk import script
 from hmmkit.formats.htk.config import HtkConfig
 from hmmkit.formats.kaldi import is_kaldi_folder, read_kaldi_folder
 from hmmkit.formats.model_file import load_codebook
+from hmmkit.frontend.audio import PLAINLY, Reading
 from hmmkit.frontend.extraction import extract
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.sequences import SUFFIXES
@@ -58,7 +59,7 @@ def open_features(
     model: Model,
     model_name: str,
     jobs: int,
-    skip_bad: bool = False,
+    reading: Reading = PLAINLY,
     labels: str | None = None,
     lone_part: bool = False,
     part: Part = WHOLE,
@@ -73,7 +74,7 @@ def open_features(
         return dataclasses.replace(features.select(part.share(len(features))), part=part.of(features.part.whole))
     recordings = open_list(paths[0], labels)
     model.check_words(recordings)
-    return extract(recordings, model.front_end, jobs, skip_bad, part)
+    return extract(recordings, model.front_end, jobs, reading, part)
 
 
 def open_codebook(path: str | None, features: FeatureSet) -> Codebook | None:

@@ -11,12 +11,15 @@ from hmmkit.corpus.lexicon import Pronunciation
 from hmmkit.corpus.parts import Part, complete_order
 from hmmkit.formats import container
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.models.calibration import Calibration
 from hmmkit.models.codebook import Codebook
 from hmmkit.models.densities.conditional import Conditional
 from hmmkit.models.densities.discrete import Discrete
 from hmmkit.models.densities.full_gaussian import FullGaussianMixtures
 from hmmkit.models.densities.gaussian import GaussianMixtures
+from hmmkit.models.densities.neural import Neural
 from hmmkit.models.densities.semi_continuous import SemiContinuous
+from hmmkit.models.densities.streams import Streams
 from hmmkit.models.densities.templates import Templates
 from hmmkit.models.duration_penalty import DurationPenalty
 from hmmkit.models.model import Model
@@ -33,6 +36,9 @@ _PARTS: dict[str, type] = {
     "semi-continuous": SemiContinuous,
     "conditional": Conditional,
     "templates": Templates,
+    "neural": Neural,
+    "streams": Streams,
+    "calibration": Calibration,
     "codebook": Codebook,
     "duration-penalty": DurationPenalty,
 }
@@ -102,6 +108,7 @@ def stored_model(model: Model) -> dict[str, Any]:
         "graphs": _stored_graphs([*(unit.graph for unit in model.units), model.before, model.after]),
         "lexicon": list(model.lexicon.items()),
         "duration_penalty": _stored_part(model.duration_penalty),
+        "calibration": _stored_part(model.calibration),
     }
 
 
@@ -120,6 +127,7 @@ def model_from(content: dict[str, Any]) -> Model:
         after=after,
         rules=UpdateRules.from_mapping(content["rules"]),
         duration_penalty=_part_from(content["duration_penalty"]),
+        calibration=_part_from(content["calibration"]),
     )
     model.check()
     return model
@@ -137,7 +145,7 @@ def _graphs_from(stored: dict[str, Any]) -> list[Graph]:
 
 def _stored_part(part: Any) -> Any:
     """A dataclass as a mapping of its fields that says which class it is. Anything else stays as it is."""
-    if isinstance(part, tuple):
+    if isinstance(part, tuple | list):
         return [_stored_part(item) for item in part]
     if not dataclasses.is_dataclass(part):
         return part

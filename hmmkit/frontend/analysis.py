@@ -8,7 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hmmkit.frontend.endpoints import find_word
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.pitch import pitch_vectors
+from hmmkit.frontend.settings import PITCH_COLUMNS, FrontEnd
 from hmmkit.frontend.spectrum import analyse_frames
 from hmmkit.system.arrays import F32, F64, I64, Array, offsets_of, owners_of, ranges
 
@@ -29,6 +30,18 @@ class Analysis:
     """(recordings,) seconds from the start of the signal to its first frame."""
 
 
+@dataclass(frozen=True)
+class Statics:
+    """What is known of each frame before its neighbours are looked at."""
+
+    spectral: F64
+    """(frames, coefficients + energies)"""
+    pitch: F32
+    """(frames, 2), or no columns."""
+    levels: Array
+    lengths: I64
+
+
 def analyse(signals: Sequence[F32], settings: FrontEnd) -> Analysis:
     """The features of signals at the settings' sample rate, on the scale of 16-bit samples.
 
@@ -36,42 +49,49 @@ def analyse(signals: Sequence[F32], settings: FrontEnd) -> Analysis:
     no rate, the signals are static vectors already.
     """
     if settings.sample_rate and settings.kind != "waveform":
-        statics, levels, lengths = _static_vectors(signals, settings, settings.sample_rate)
-    else:
-        statics, lengths = (
-            np.concatenate(signals, dtype=np.float64).reshape(-1, settings.coefficients),
-            np.array([len(own) for own in signals]),
-        )
-        levels = np.zeros(len(statics))
+        return finish(_statics(signals, settings, settings.sample_rate), settings)
+    vectors = np.concatenate(signals, dtype=np.float64).reshape(-1, settings.coefficients)
+    lengths = np.array([len(own) for own in signals])
+    return finish(Statics(vectors, np.empty((len(vectors), 0), np.float32), np.zeros(len(vectors)), lengths), settings)
+
+
+def finish(statics: Statics, settings: FrontEnd) -> Analysis:
+    """End-pointing, normalisation, deltas and decimation. It overwrites `statics`."""
+    spectral, pitch, levels, lengths = statics.spectral, statics.pitch, statics.levels, statics.lengths
     first = np.zeros_like(lengths)
     if settings.endpoint:
         first, kept = _word_spans(levels, lengths, settings)
         rows = ranges(offsets_of(lengths)[:-1] + first, kept)
-        statics, levels, lengths = statics[rows], levels[rows], kept
+        spectral, pitch, levels, lengths = spectral[rows], pitch[rows], levels[rows], kept
     offsets = offsets_of(lengths[lengths > 0])
-    _normalise(statics, offsets, settings)
-    vectors = _with_dynamics(statics.astype(np.float32), offsets, settings)
+    _normalise(spectral, offsets, settings)
+    vectors = _with_dynamics(spectral.astype(np.float32), offsets, settings)
+    if settings.pitch:
+        vectors = np.hstack([vectors, pitch, *[regression(pitch, offsets, settings.delta_window)] * settings.deltas])
     if settings.decimation > 1:
         rows = np.flatnonzero(ranges(np.zeros_like(lengths), lengths) % settings.decimation == 0)
         vectors, levels, lengths = vectors[rows], levels[rows], -(-lengths // settings.decimation)
     return Analysis(vectors, levels.astype(np.float32), lengths, first * settings.period / settings.decimation)
 
 
-def _static_vectors(signals: Sequence[F32], settings: FrontEnd, rate: int) -> tuple[F64, F64, I64]:
+def _statics(signals: Sequence[F32], settings: FrontEnd, rate: int) -> Statics:
     window, step = settings.frame_samples(rate)
     sizes = np.array([len(signal) for signal in signals], np.int64)
     sounding = [len(signal) >= window and float(np.ptp(signal)) > _STILL for signal in signals]
     lengths = np.where(sounding, (sizes - window) // step + 1, 0).astype(np.int64)
-    statics = np.empty((lengths.sum(), settings.coefficients + settings.energies))
-    levels = np.empty(len(statics))
-    if len(statics):
+    spectral = np.empty((lengths.sum(), settings.coefficients + settings.energies))
+    pitch, levels = np.empty((len(spectral), PITCH_COLUMNS * settings.pitch), np.float32), np.empty(len(spectral))
+    if len(spectral):
         samples = np.concatenate([_dithered(signal, settings.dither) for signal in signals])
-        starts = np.repeat(offsets_of(sizes)[:-1], lengths) + step * ranges(np.zeros_like(lengths), lengths)
+        places = step * ranges(np.zeros_like(lengths), lengths)
+        starts = np.repeat(offsets_of(sizes)[:-1], lengths) + places
         windows, stride = sliding_window_view(samples, window), max(1, _SAMPLES_AT_ONCE // window)
         for first in range(0, len(starts), stride):
             run = slice(first, first + stride)
-            statics[run], levels[run] = analyse_frames(windows[starts[run]].astype(np.float64), settings, rate)
-    return statics, levels, lengths
+            spectral[run], levels[run] = analyse_frames(windows[starts[run]].astype(np.float64), settings, rate)
+        if settings.pitch:
+            pitch = pitch_vectors(samples, places + window // 2, sizes, lengths, levels, rate)
+    return Statics(spectral, pitch, levels, lengths)
 
 
 def _dithered(signal: F32, amount: float) -> F32:
@@ -96,7 +116,7 @@ def _normalise(statics: F64, offsets: I64, settings: FrontEnd) -> None:
     owners = owners_of(offsets)
     if settings.normalise_mean:
         spectral = statics[:, : settings.coefficients + settings.c0]
-        spectral -= (np.add.reduceat(spectral, offsets[:-1]) / np.diff(offsets)[:, None])[owners]
+        spectral -= (settings.mean_share * np.add.reduceat(spectral, offsets[:-1]) / np.diff(offsets)[:, None])[owners]
     if settings.energy and settings.normalise_energy:
         below_peak = np.maximum.reduceat(statics[:, -1], offsets[:-1])[owners] - statics[:, -1]
         floor = settings.energy_floor_db * np.log(10) / 10

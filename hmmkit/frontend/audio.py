@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hmmkit.frontend import ffmpeg
 from hmmkit.frontend.htk_files import HEADER_BYTES as HTK_HEADER_BYTES
 from hmmkit.frontend.htk_files import check_size, parse_htk_header, rate_of
+from hmmkit.frontend.raw import SAMPLE_BYTES, decode_raw
 from hmmkit.frontend.wav import HEADER_BYTES, WavHeader, parse_wav_header
 from hmmkit.system import limits
 from hmmkit.system.arrays import F32, Array
@@ -21,6 +23,7 @@ from hmmkit.system.text import explain_unreadable
 FULL_SCALE = 32768
 Span = tuple[float, float]
 WHOLE: Span = (0, math.inf)
+_MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b".snd")
 
 
 class NotAudioError(HmmkitError):
@@ -56,44 +59,70 @@ class _File:
     wav: WavHeader | None
 
 
-def read_audio(path: str, span: Span = WHOLE) -> Audio:
+@dataclass(frozen=True)
+class Reading:
+    """What a user may say about how recordings are to be read."""
+
+    skip_bad: bool = False
+    channel: int | None = None
+    """From 1."""
+    rate: int | None = None
+    """Of audio without a header, as are the fields below."""
+    encoding: str = "s16le"
+    channels: int = 1
+
+
+PLAINLY = Reading()
+
+
+def read_audio(path: str, span: Span = WHOLE, reading: Reading = PLAINLY) -> Audio:
     """One channel of the stretch `span`, in seconds, of a file. Errors do not repeat the path."""
     with _opened(path) as file:
-        if file.wav and file.wav.is_16_bit_pcm:
-            channels, rate = _read_shorts(
-                file, span, file.wav.rate, file.wav.channels, "<", file.wav.data_offset, file.wav.data_bytes
-            )
-        elif htk := parse_htk_header(file.head, file.size):
+        if (wav := file.wav) and wav.is_16_bit_pcm:
+            layout = Reading(rate=wav.rate, channels=wav.channels)
+            channels, rate = _read_samples(file, span, layout, wav.data_offset, wav.data_bytes)
+        elif (htk := parse_htk_header(file.head, file.size)) and not (reading.rate and htk.file_bytes != file.size):
             if htk.kind.base != "WAVEFORM":
                 raise NotAudioError(f"holds HTK's {htk.kind} parameters, not audio")
             check_size(htk, file.size)
-            channels, rate = _read_shorts(file, span, rate_of(htk.period), 1, htk.byte_order, HTK_HEADER_BYTES, None)
+            layout = Reading(rate=rate_of(htk.period), encoding="s16le" if htk.byte_order == "<" else "s16be")
+            channels, rate = _read_samples(file, span, layout, HTK_HEADER_BYTES)
+        elif reading.rate and not has_header(file.head):
+            channels, rate = _read_samples(file, span, reading)
         else:
-            channels, rate = _read_with_libsndfile(file, span)
+            channels, rate = _read_encoded(file, span, path)
     warning = ""
     if file.wav and (promised := file.wav.data_bytes) and promised > file.size - file.wav.data_offset:
         held = (file.size - file.wav.data_offset) / promised
         warning = f"is cut off: the header promises more samples than the file holds; using the {held:.0%} there"
-    return Audio(to_mono(channels), rate, warning)
+    return Audio(to_mono(channels, reading.channel), rate, warning)
 
 
-def sample_rate_of(path: str) -> int:
+def has_header(head: bytes) -> bool:
+    return head.startswith(_MARKS) or ffmpeg.format_of(head) is not None
+
+
+def sample_rate_of(path: str, reading: Reading = PLAINLY) -> int:
     with _opened(path) as file:
         if file.wav:
             return _checked_rate(file.wav.rate)
         if file.head.startswith(b"fLaC"):  # Twenty bits of STREAMINFO, which is always the first block.
             return _checked_rate(int.from_bytes(file.head[18:21]) >> 4)
-    return read_audio(path, (0, 0.01)).rate
+    return read_audio(path, (0, 0.01), reading).rate
 
 
-def to_mono(channels: Array) -> F32:
-    """The mean of (samples, channels) or, where they cancel or some are dead, the strongest channel."""
+def to_mono(channels: Array, channel: int | None = None) -> F32:
+    """One `channel` of (samples, channels). By default their mean or, if they cancel or are dead, the strongest."""
     if not len(channels):
         raise HmmkitError("holds no samples; record it again")
     if channels.dtype.kind == "f" and not (np.abs(channels) < 1e15).all():
         raise HmmkitError("holds samples that are NaN or infinite; mend whatever wrote it")
-    if channels.shape[1] == 1:
+    if channels.shape[1] == 1:  # Whatever the channel, so that a list may mix mono files with others.
         return channels[:, 0].astype(np.float32)
+    if channel:
+        if channel > channels.shape[1]:
+            raise HmmkitError(f"has only {channels.shape[1]} channels; choose another --channel, counting from 1")
+        return channels[:, channel - 1].astype(np.float32)
     mean, powers = channels.mean(axis=1, dtype=np.float32), channels.var(axis=0, dtype=np.float64)
     strongest = channels[:, powers.argmax()].astype(np.float32)
     return np.asarray(mean) if mean.var() > powers.max() / 3 else strongest
@@ -144,30 +173,40 @@ def _stretch(span: Span, rate: int, length: int, channels: int) -> tuple[int, in
     return first, end - first
 
 
-def _read_shorts(
-    file: _File, span: Span, rate: int, channels: int, order: str, offset: int, size: int | None
+def _read_samples(
+    file: _File, span: Span, layout: Reading, offset: int = 0, size: int | None = None
 ) -> tuple[Array, int]:
-    block = 2 * channels
-    first, count = _stretch(span, rate, min(size or file.size, file.size - offset) // block, channels)
+    block, rate = SAMPLE_BYTES[layout.encoding] * layout.channels, layout.rate or 0
+    first, count = _stretch(span, rate, min(size or file.size, file.size - offset) // block, layout.channels)
     data = os.pread(file.descriptor, count * block, offset + first * block)
-    return np.frombuffer(data, f"{order}i2").reshape(-1, channels), rate
+    samples = np.frombuffer(data, "<i2") if layout.encoding == "s16le" else decode_raw(data, layout.encoding)
+    return samples.reshape(-1, layout.channels), rate
 
 
-def _read_with_libsndfile(file: _File, span: Span) -> tuple[Array, int]:
+def _read_encoded(file: _File, span: Span, path: str) -> tuple[Array, int]:
     import soundfile
 
     try:
-        # By descriptor, so that the name cannot sway the format. A copy, as it is closed when opening fails.
-        with soundfile.SoundFile(os.dup(file.descriptor)) as sound:
-            first, count = _stretch(span, sound.samplerate, sound.frames, sound.channels)
-            if first:
-                sound.seek(first)
-            return sound.read(count, "float32", always_2d=True) * FULL_SCALE, sound.samplerate
-    except soundfile.SoundFileError as error:
-        raise HmmkitError(_explain_unknown(file.head)) from error
+        # Raw samples can start as an MP3 frame does, and libsndfile would make noise of them.
+        if has_header(file.head) or not path.lower().endswith((".raw", ".pcm")):
+            # By descriptor, so that the name cannot sway the format. A copy, as it is closed when opening fails.
+            with soundfile.SoundFile(os.dup(file.descriptor)) as sound:
+                first, count = _stretch(span, sound.samplerate, sound.frames, sound.channels)
+                if first:
+                    sound.seek(first)
+                return sound.read(count, "float32", always_2d=True) * FULL_SCALE, sound.samplerate
+    except soundfile.SoundFileError:
+        pass
+    if not (known := ffmpeg.format_of(file.head)):
+        raise HmmkitError(_explain_unknown(file.head))
+    channels, rate = ffmpeg.decode(file.descriptor, *known, span[1])
+    first, count = _stretch(span, rate, *channels.shape)
+    return channels[first : first + count] * FULL_SCALE, rate
 
 
 def _explain_unknown(head: bytes) -> str:
     if all(byte >= 32 or byte in b"\t\r\n" for byte in head):
         return "is text, not audio; a failed download often leaves such a file"
-    return "is not audio in a known format, or is damaged; convert it to WAV or FLAC"
+    if has_header(head):
+        return "is damaged, or cut off; copy or record it again"
+    return "is not audio in a known format; if it is raw samples, give their --rate and --encoding"

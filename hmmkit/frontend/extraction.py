@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from hmmkit.corpus.lists import RecordingList, joined
 from hmmkit.corpus.parts import WHOLE, Part
 from hmmkit.frontend.analysis import Analysis, analyse
+from hmmkit.frontend.audio import PLAINLY, Audio, Reading
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.settings import FrontEnd
-from hmmkit.frontend.sources import read_source, settled
+from hmmkit.frontend.sources import Source, read_source, settled
 from hmmkit.system import log
 from hmmkit.system.arrays import F32, offsets_of
 from hmmkit.system.errors import HmmkitError, counted, itemised, quoted
@@ -21,6 +22,8 @@ from hmmkit.system.outputs import protect
 from hmmkit.system.parallel import ordered_map
 
 _RECORDINGS_AT_ONCE = 64
+Listener = Callable[[str, Audio], None]
+"""Is shown each recording's id and audio, on any thread."""
 
 
 @dataclass(frozen=True)
@@ -36,14 +39,19 @@ class _Piece:
 
 
 def extract(
-    recordings: RecordingList, front_end: FrontEnd, jobs: int, skip_bad: bool = False, part: Part = WHOLE
+    recordings: RecordingList,
+    front_end: FrontEnd,
+    jobs: int,
+    reading: Reading = PLAINLY,
+    part: Part = WHOLE,
+    listener: Listener | None = None,
 ) -> FeatureSet:
     """The features of a list, in memory, with whatever the settings leave open settled by the data."""
-    front_end = settled(front_end, recordings.column("path"))
+    front_end = settled(front_end, recordings.column("path"), reading)
     nothing = FeatureSet.end_to_end(
         front_end, recordings.select([]), np.empty((0, front_end.dimensions), np.float32), np.empty(0, np.int64)
     )
-    features = concatenate([nothing, *extract_in_pieces(recordings, front_end, jobs, skip_bad, part)])
+    features = concatenate([nothing, *extract_in_pieces(recordings, front_end, jobs, reading, part, listener)])
     return dataclasses.replace(features, part=part_of(recordings, front_end, part))
 
 
@@ -54,15 +62,26 @@ def part_of(recordings: RecordingList, front_end: FrontEnd, part: Part) -> Part:
 
 
 def extract_in_pieces(
-    recordings: RecordingList, settings: FrontEnd, jobs: int, skip_bad: bool = False, part: Part = WHOLE
+    recordings: RecordingList,
+    settings: FrontEnd,
+    jobs: int,
+    reading: Reading = PLAINLY,
+    part: Part = WHOLE,
+    listener: Listener | None = None,
 ) -> Iterator[FeatureSet]:
     """The features of one run of the list after another. Any error about the recordings comes at the end."""
     protect(recordings.column("path"))
     recordings = recordings.select(part.share(len(recordings)))
     paths, spans = recordings.column("path"), recordings.spans()
 
+    def read(row: int) -> Source:
+        source = read_source(paths[row], spans[row], settings, reading)
+        if listener and source.audio:
+            listener(recordings.ids[row], source.audio)
+        return source
+
     def work(rows: range) -> _Piece:
-        return _read_and_analyse(rows, paths, spans, settings)
+        return _read_and_analyse(rows, read, paths, spans, settings)
 
     everything = range(len(recordings))
     runs = [everything[first : first + _RECORDINGS_AT_ONCE] for first in everything[::_RECORDINGS_AT_ONCE]]
@@ -74,11 +93,11 @@ def extract_in_pieces(
         narrow += piece.narrow
         for warning in piece.warnings:
             log.warn(warning)
-        if piece.rows and (skip_bad or not errors):
+        if piece.rows and (reading.skip_bad or not errors):
             features = _as_features(piece, recordings.select(piece.rows), settings)
             soundless += [features.recordings.ids[row] for row in np.flatnonzero(features.lengths == 0)]
             yield features
-    _report_errors(errors, recordings, skip_bad, part.total > 1)
+    _report_errors(errors, recordings, reading.skip_bad, part.total > 1)
     if narrow:
         log.warn(
             f"the front end works at {settings.sample_rate} Hz, and {counted(len(narrow), 'recording')} at a "
@@ -88,12 +107,16 @@ def extract_in_pieces(
 
 
 def _read_and_analyse(
-    rows: range, paths: Sequence[str], spans: Sequence[tuple[float, float]], settings: FrontEnd
+    rows: range,
+    read: Callable[[int], Source],
+    paths: Sequence[str],
+    spans: Sequence[tuple[float, float]],
+    settings: FrontEnd,
 ) -> _Piece:
     piece, signals, held, analysis = _Piece(), list[F32](), 0, settings
     for row in rows:
         try:
-            source = read_source(paths[row], spans[row], settings)
+            source = read(row)
         except HmmkitError as error:
             piece.errors[row] = f"{_shown(paths[row])}: {error}"
             continue

@@ -22,11 +22,12 @@ HTK_BASES = {
     "reflection": "LPREFC",
 }
 _BEYOND_HCOPY = {"trim_zeros", "decimation", "endpoint", "energy_weight", "delta_weight", "delta_energy_weight"}
-_BEYOND_HCOPY |= {"acceleration_weight", "acceleration_energy_weight"}
+_BEYOND_HCOPY |= {"acceleration_weight", "acceleration_energy_weight", "mean_share", "pitch"}
+PITCH_COLUMNS = 2
 _SETTINGS_OF = {
     "htk": {"kind", "htk_kind", "htk_period_ms", "columns", "delta_window", "acceleration_window"},
     "symbols": {"kind", "alphabet", "step_ms"},
-    "vectors": {"kind", "columns", "step_ms", "normalise_mean", "decimation"}
+    "vectors": {"kind", "columns", "step_ms", "normalise_mean", "mean_share", "decimation"}
     | {"deltas", "delta_window", "delta_weight", "accelerations", "acceleration_window", "acceleration_weight"},
 }
 """The kinds that are not made from audio, and the settings that apply to them."""
@@ -72,6 +73,8 @@ class FrontEnd(Settings):
     energy_scale: float = between(0.1, 1e-6, 1e6)
     static_energy: bool = True
     normalise_mean: bool = False
+    mean_share: float = between(1.0, 0, 1)
+    pitch: bool = False
 
     deltas: bool = False
     delta_window: int = between(2, 1, 100)
@@ -127,6 +130,8 @@ class FrontEnd(Settings):
             raise HmmkitError(f"{self.filters} filters support no higher lpc_order; raise filters")
         if self.kind == "htk":
             ParameterKind.named(self.htk_kind or "")
+        if self.mean_share != 1 and not self.normalise_mean:
+            raise HmmkitError("mean_share is how much of the mean to remove; set normalise_mean: true as well")
         if self.accelerations and not self.deltas:
             raise HmmkitError("accelerations are deltas of deltas; set deltas: true as well")
         if not self.static_energy and not (self.deltas and self.energies):
@@ -208,7 +213,8 @@ class FrontEnd(Settings):
     @property
     def dimensions(self) -> int:
         streams = 1 + self.deltas + self.accelerations
-        return streams * (self.coefficients + self.energies) - (not self.static_energy)
+        of_pitch = PITCH_COLUMNS * self.pitch * (1 + self.deltas)
+        return streams * (self.coefficients + self.energies) - (not self.static_energy) + of_pitch
 
     def differences(self, other: "FrontEnd") -> list[str]:
         """The settings that differ, each as 'name: ours against theirs'. An unknown rate matches any."""

@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from hmmkit.frontend import htk_vectors, sequences
-from hmmkit.frontend.audio import WHOLE, Audio, NotAudioError, Span, read_audio, sample_rate_of
+from hmmkit.frontend.audio import PLAINLY, WHOLE, Audio, NotAudioError, Reading, Span, read_audio, sample_rate_of
 from hmmkit.frontend.htk_files import HtkHeader, htk_header_of, read_htk_values
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.system.arrays import F32
@@ -33,6 +34,8 @@ class Source:
     """Seconds that were cut from the start."""
     narrow: bool = False
     """Whether the recording lacks some of the band that the front end looks at."""
+    audio: Audio | None = None
+    """Before it was resampled."""
 
 
 def guess_front_end(path: str) -> FrontEnd | None:
@@ -43,7 +46,7 @@ def guess_front_end(path: str) -> FrontEnd | None:
     return sequences.guess_front_end(path)
 
 
-def settled(front_end: FrontEnd, paths: Sequence[str]) -> FrontEnd:
+def settled(front_end: FrontEnd, paths: Sequence[str], reading: Reading = PLAINLY) -> FrontEnd:
     """Fills in what the settings leave to the data. Among sample rates the commonest wins, then the lowest."""
     if front_end.kind == "symbols" and not front_end.alphabet:
         found = (symbol for symbols in _readable(sequences.read_symbols, paths) for symbol in symbols)
@@ -58,7 +61,8 @@ def settled(front_end: FrontEnd, paths: Sequence[str]) -> FrontEnd:
     if not front_end.takes_audio or front_end.sample_rate:
         return front_end.at_rate(front_end.sample_rate) if front_end.sample_rate else front_end
     sample = paths[:: 1 + len(paths) // _RATES_ASKED]
-    rates = Counter(_readable(sample_rate_of, set(sample))) or Counter(_readable(sample_rate_of, set(paths)))
+    rate_of = partial(sample_rate_of, reading=reading)
+    rates = Counter(_readable(rate_of, set(sample))) or Counter(_readable(rate_of, set(paths)))
     return front_end.at_rate(min(rates, key=lambda rate: (-rates[rate], rate))) if rates else front_end
 
 
@@ -76,14 +80,14 @@ def audio_source(audio: Audio, settings: FrontEnd) -> Source:
         first, last = int((audio.samples != 0).argmax()), int((audio.samples[::-1] != 0).argmax())
         audio = dataclasses.replace(audio, samples=audio.samples[first : len(audio.samples) - last])
     narrow = audio.rate < 2 * (settings.high_hz or rate / 2)
-    return Source(audio.resampled(rate), settings, audio.warning, first / audio.rate, narrow)
+    return Source(audio.resampled(rate), settings, audio.warning, first / audio.rate, narrow, audio)
 
 
-def read_source(path: str, span: Span, settings: FrontEnd) -> Source:
+def read_source(path: str, span: Span, settings: FrontEnd, reading: Reading) -> Source:
     """The data of one row. Errors do not repeat the path."""
     if settings.takes_audio:
         with suppress(NotAudioError):
-            return audio_source(read_audio(path, span), settings)
+            return audio_source(read_audio(path, span, reading), settings)
     if settings.takes_audio or settings.kind == "htk" or (settings.kind == "vectors" and htk_header_of(path)):
         vectors, header = _read_parameters(path, span, settings)
         htk_vectors.check_fits(vectors, header, settings)

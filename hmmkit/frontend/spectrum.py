@@ -31,12 +31,16 @@ def analyse_frames(frames: F64, settings: FrontEnd, rate: int) -> tuple[F64, F64
         energy = np.vecdot(frames, frames)
 
     statics = _by_prediction(frames, settings) if settings.kind in LPC_KINDS else _by_filters(frames, settings, rate)
-    if settings.kind in CEPSTRAL_KINDS and settings.lifter:
-        orders = np.arange(1, settings.cepstra + 1)
-        statics[:, : settings.cepstra] *= 1 + settings.lifter / 2 * np.sin(np.pi * orders / settings.lifter)
+    if settings.kind in CEPSTRAL_KINDS:
+        statics[:, : settings.cepstra] *= lifter_weights(settings)
     if settings.energy:
         statics = np.column_stack([statics, np.log(np.maximum(energy, 1))])
     return statics, levels
+
+
+def lifter_weights(settings: FrontEnd) -> F64:
+    orders = np.arange(1, settings.cepstra + 1)
+    return np.asarray(1 + settings.lifter / 2 * np.sin(np.pi * orders / max(settings.lifter, 1)))
 
 
 def _by_prediction(frames: F64, settings: FrontEnd) -> F64:

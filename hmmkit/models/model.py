@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from hmmkit.corpus.lexicon import Lexicon, check_decodable, suited
 from hmmkit.corpus.lists import RecordingList
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.models.calibration import Calibration
 from hmmkit.models.densities.base import Densities, check_array
 from hmmkit.models.duration_penalty import BINS, DurationPenalty
 from hmmkit.models.explicit_durations import chains
@@ -34,6 +36,7 @@ class Model:
     after: Graph = field(default_factory=margin)
     rules: UpdateRules = field(default_factory=UpdateRules)
     duration_penalty: DurationPenalty | None = None
+    calibration: Calibration = field(default_factory=Calibration)
 
     @property
     def words(self) -> list[str]:
@@ -43,6 +46,9 @@ class Model:
     def fillers(self) -> list[int]:
         """The units that stand around words."""
         return sorted({*self.before.used_labels().tolist(), *self.after.used_labels().tolist()})
+
+    def densities_of(self, units: Iterable[int]) -> list[int]:
+        return sorted({density for number in units for density in self.units[number].graph.used_labels().tolist()})
 
     def density_owners(self) -> list[str]:
         """For each density, the name of a unit that uses it."""
@@ -54,7 +60,9 @@ class Model:
 
     def with_units(self, units: Units, densities: Densities) -> "Model":
         """The model after an edit of its graphs, without whatever described the old ones."""
-        return dataclasses.replace(self, units=units, densities=densities, duration_penalty=None)
+        return dataclasses.replace(
+            self, units=units, densities=densities, duration_penalty=None, calibration=Calibration()
+        )
 
     def require_plain_states(self, purpose: str) -> None:
         if any(unit.stands_for for unit in self.units):
@@ -87,6 +95,7 @@ class Model:
     def check(self) -> None:
         """Raises unless the parts, which may come from a file, fit together."""
         self.densities.check(self.front_end)
+        self.calibration.check()
         for unit in self.units:
             with about(f"the unit '{unit.name}'"):
                 _check_graph(unit.graph, len(self.densities))

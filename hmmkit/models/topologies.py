@@ -1,6 +1,9 @@
 """The usual shapes of a unit. State n, counting from 1, emits by the unit's density n - 1."""
 
+import math
 from collections.abc import Iterable
+
+import numpy as np
 
 from hmmkit.trellis.graph import NULL, Arc, Graph
 
@@ -26,6 +29,18 @@ def left_to_right(states: int, duration: float, skips: int = 0, end_anywhere: bo
         transitions.append((state, state, stay if ahead else 1))
         transitions += [(state, j, (1 - stay) * share / sum(shares)) for j, share in zip(ahead, shares, strict=True)]
     return ordinary(states, transitions, end_anywhere)
+
+
+def with_loose_ends(graph: Graph, cost: float) -> Graph:
+    """A chain that may start up to a third late and end up to half early, at a log `cost` for each state left out.
+
+    A recording that was cut too closely then still finds its word.
+    """
+    states, densities = graph.states - 2, dict(zip(graph.targets.tolist(), graph.labels.tolist(), strict=True))
+    late = [Arc(0, 1 + n, math.exp(-cost * n), densities[1 + n]) for n in range(1, states // 3 + 1)]
+    early = [Arc(states - n, graph.exit, math.exp(-cost * n)) for n in range(1, states // 2 + 1)]
+    loose = Graph.from_arcs(graph.states, [*graph.arcs(), *late, *early])
+    return loose.with_weights(loose.weights - np.log(np.bincount(loose.sources, np.exp(loose.weights))[loose.sources]))
 
 
 def ergodic(states: int, stay: float = 0.8) -> Graph:

@@ -2,7 +2,8 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 from hmmkit.system.errors import counted, quoted
@@ -21,6 +22,20 @@ def skipped(ids: Sequence[str], what: str) -> None:
     """Counts the recordings `ids`, if any, in a closing line that starts with `what` happened to them."""
     if ids:
         logger.log(SKIPPED, "%s: %s (%s)", what, counted(len(ids), "recording"), quoted(ids, 5))
+
+
+@contextmanager
+def hushed(level: int = logging.WARNING) -> Iterator[None]:
+    """Keeps what is below `level` out of the log, as the details of a step that is repeated many times."""
+
+    def wanted(record: logging.LogRecord) -> bool:
+        return record.levelno >= level
+
+    logger.addFilter(wanted)
+    try:
+        yield
+    finally:
+        logger.removeFilter(wanted)
 
 
 def progress(items: Iterable[T], total: int, label: str) -> Iterable[T]:

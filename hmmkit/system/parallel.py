@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
@@ -51,8 +52,13 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return limits
 
 
-def ordered_map(work: Callable[[T], R], items: Iterable[T], jobs: int) -> Iterator[R]:
-    """`map` on `jobs` threads. Results come in order, and only a few are ever waiting to be taken."""
+def ordered_map(
+    work: Callable[[T], R], items: Iterable[T], jobs: int, stop: threading.Event | None = None
+) -> Iterator[R]:
+    """`map` on `jobs` threads. Results come in order, and only a few are ever waiting to be taken.
+
+    Long work should watch `stop`, which is set when its results are no longer wanted, as after Ctrl-C.
+    """
     with one_blas_thread():
         if jobs == 1:
             yield from map(work, items)
@@ -69,4 +75,6 @@ def ordered_map(work: Callable[[T], R], items: Iterable[T], jobs: int) -> Iterat
             while pending:
                 yield pending.popleft().result()
         finally:
+            if stop:
+                stop.set()
             pool.shutdown(cancel_futures=True)

@@ -53,7 +53,10 @@ def align_frames(model: Model, examples: Examples, jobs: int) -> AlignedFrames:
 
 def estimate(densities: D, aligned: AlignedFrames, rules: UpdateRules, jobs: int) -> D:
     """One update of any family from frames that belong wholly to one density."""
+    return densities.updated(statistics_of(densities, aligned, jobs), rules)
 
+
+def statistics_of(densities: Densities, aligned: AlignedFrames, jobs: int) -> Statistics:
     def accumulate(run: slice) -> Statistics:
         statistics, labels = densities.empty_statistics(), aligned.labels[aligned.features.frame_rows(run)]
         chosen = np.flatnonzero(np.bincount(labels + 1)[1:]).astype(np.int32)
@@ -64,7 +67,7 @@ def estimate(densities: D, aligned: AlignedFrames, rules: UpdateRules, jobs: int
     total = densities.empty_statistics()
     for statistics in ordered_map(accumulate, runs_of(aligned.features.lengths, 1 << 11), jobs):
         add_statistics(total, statistics)
-    return densities.updated(total, rules)
+    return total
 
 
 def overall_moments(features: FeatureSet) -> tuple[F64, F64]:

@@ -17,6 +17,7 @@ class Design(Settings):
     states: int = between(10, 1, limits.STATES)
     states_per_second: float | None = between(None, 0.01, 1000)
     """If set, each word has states in proportion to its median length instead."""
+    max_states: int = between(limits.STATES, 1, limits.STATES)
     skips: int = between(0, 0, limits.STATES)
     end: str = one_of("last", "any")
     silence: bool = False

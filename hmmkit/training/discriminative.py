@@ -25,6 +25,8 @@ from hmmkit.training.splitting import gaussians_of
 from hmmkit.trellis.recursions import forward_backward
 
 _NEGLIGIBLE = 2e-3
+_SLOWING = 0.15
+"""Each pass is damped this much more than the first, or the later ones overshoot and swing."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +70,7 @@ def contest(model: Model, features: FeatureSet, scale: float, jobs: int) -> tupl
 
 
 def discriminative_pass(
-    model: Model, examples: Examples, method: str, settings: Discrimination, jobs: int
+    model: Model, examples: Examples, method: str, settings: Discrimination, number: int, jobs: int
 ) -> tuple[Model, float]:
     """The new model, and the old one's objective for each recording. Transitions and mixture weights stay."""
     mixtures, features = gaussians_of(model, method.upper()), examples.features
@@ -88,7 +90,8 @@ def discriminative_pass(
     difference = {name: numerator[name] + prior[name] - denominator[name] for name in prior}
     # What a recording's own word adds to both sides has been cancelled, so the usual E times the denominator is
     # too little to steady the step.
-    least = settings.damping * (numerator["occupancy"] + denominator["occupancy"] + prior["occupancy"])
+    damping = settings.damping * (1 + _SLOWING * (number - 1))
+    least = damping * (numerator["occupancy"] + denominator["occupancy"] + prior["occupancy"])
     densities = extended_baum_welch(mixtures, difference, least, model.rules)
     return dataclasses.replace(model, densities=densities), float(values.mean())
 

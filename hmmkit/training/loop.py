@@ -67,7 +67,7 @@ def train(
     examples = Examples(model, features)
 
     def run_pass(model: Model, number: int) -> tuple[Model, float]:
-        model, objective = discriminative_pass(model, examples, schedule.method, schedule, jobs)
+        model, objective = discriminative_pass(model, examples, schedule.method, schedule, number, jobs)
         log.info("pass %d: %s objective %.5f per recording", number, schedule.method.upper(), objective)
         return model, objective
 
@@ -109,7 +109,7 @@ def _rehearse(model: Model, features: FeatureSet, schedule: Schedule, jobs: int,
             "rehearsal, after %s: %s held out", counted(number - 1, "pass"), counted(int((margins < 0).sum()), "error")
         )
         right = float(smoothed_accuracy(margins)[0].sum())
-        return discriminative_pass(model, examples, schedule.method, schedule, jobs)[0], right
+        return discriminative_pass(model, examples, schedule.method, schedule, number, jobs)[0], right
 
     def enough(history: list[float]) -> bool:
         if len(history) <= _PATIENCE:

@@ -72,7 +72,7 @@ def _unit_graphs(
     for name, own in lengths.items():
         typical, states = sorted(own or [1])[len(own) // 2], design.states
         if design.states_per_second:
-            states = min(max(round(typical * period * design.states_per_second), 1), typical, limits.STATES)
+            states = min(max(round(typical * period * design.states_per_second), 1), typical, design.max_states)
         graphs[name] = left_to_right(states, typical / states, design.skips, design.end == "any")
     return graphs
 

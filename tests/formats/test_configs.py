@@ -2,18 +2,23 @@ from pathlib import Path
 
 import pytest
 
-from hmmkit.formats.configs import load_front_end, named_configs
+from hmmkit.formats.configs import load_config, named_configs
 from hmmkit.system.errors import HmmkitError
 
 
 def test_every_named_config_loads_and_the_main_two_have_39_values():
-    sizes = {name: load_front_end(name).dimensions for name in named_configs()}
+    sizes = {name: load_config(name).front_end.dimensions for name in named_configs()}
     assert sizes["lpcc"] == sizes["mfcc"] == 39
 
 
 def test_a_config_from_notepad():
     Path("c.yaml").write_bytes("Kind: LPCC\r\nlpc-order:\xa010\r\nenergy: Yes\r\ndither: 1e-2".encode("utf-16"))
-    assert load_front_end("c.yaml").changes() == {"kind": "lpcc", "lpc_order": 10, "energy": True, "dither": 0.01}
+    assert load_config("c.yaml").front_end.changes() == {
+        "kind": "lpcc",
+        "lpc_order": 10,
+        "energy": True,
+        "dither": 0.01,
+    }
 
 
 @pytest.mark.parametrize(
@@ -44,9 +49,9 @@ def test_a_config_from_notepad():
 def test_bad_settings_are_refused_with_a_remedy(text, message):
     Path("c.yaml").write_text(text)
     with pytest.raises(HmmkitError, match=rf"^c\.yaml: .*{message}"):
-        load_front_end("c.yaml")
+        load_config("c.yaml")
 
 
 def test_an_unknown_name_gets_a_suggestion():
     with pytest.raises(HmmkitError, match="did you mean 'lpcc'"):
-        load_front_end("lpc")
+        load_config("lpc")

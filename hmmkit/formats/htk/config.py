@@ -55,11 +55,13 @@ class Storage:
 
 @dataclass(frozen=True)
 class HtkConfig:
-    """A front end, and what else a config may say if it is one of HTK's."""
+    """A front end, and what else a config may say."""
 
     front_end: FrontEnd
     storage: Storage = dataclasses.field(default_factory=Storage)
     vq_table: str | None = None
+    fit: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """The section of a YAML config that only `fit` reads."""
 
 
 def is_htk_config(text: str) -> bool:

@@ -155,7 +155,7 @@ class Mixtures(Densities):
         if self.ties is not None:
             self.ties[[donor, spare]] = UNTIED, self.ties[donor, 1]
 
-    def split(self, components: int) -> Self:
+    def split(self, components: int | I64) -> Self:
         """Grows each mixture to `components` by halving its heaviest component, again and again."""
         sizes = np.maximum(self.sizes, components)
         places = ranges(np.zeros_like(sizes), sizes)

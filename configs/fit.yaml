@@ -1,0 +1,16 @@
+# Where `fit` starts: 12 mel cepstra and energy, with deltas and accelerations, and voicing and pitch with their
+# deltas. Half of the cepstral mean is removed, since all of it takes the word's own spectrum too.
+kind: mfcc
+max_sample_rate: 16000
+trim_zeros: true
+remove_dc: true
+filters: 32
+low_hz: 40
+power: true
+energy: true
+normalise_mean: true
+mean_share: 0.5
+pitch: true
+deltas: true
+delta_window: 3
+accelerations: true

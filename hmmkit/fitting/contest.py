@@ -1,0 +1,53 @@
+"""Choosing what corpora disagree about, pitch and mean removal, by cross-validation of one-Gaussian models."""
+
+import dataclasses
+
+import numpy as np
+
+from hmmkit.decoding.confidence import gaps_of
+from hmmkit.fitting.draft import Draft
+from hmmkit.fitting.folds import Fold, cross_scores
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.system import log
+from hmmkit.system.arrays import F64
+from hmmkit.training.aligned import flat_mixtures
+from hmmkit.training.calibration import best_shares, word_numbers
+
+_MOST_CELLS = 100_000_000
+"""Frames times states, for each candidate."""
+
+
+def choose_front_end(draft: Draft, folds: list[Fold], jobs: int) -> FrontEnd:
+    """A rival wins only if it lowers the held-out loss by more than the standard error of the difference."""
+    chosen, features = draft.material.features.front_end, draft.material.features
+    if not folds or not draft.material.spectra or len(draft.model.lexicon) < 2:
+        return chosen
+    width = max(len(draft.model.densities), 2 * len(draft.model.lexicon))
+    step = 1 + int(features.lengths.sum()) * width // _MOST_CELLS
+
+    def losses(front_end: FrontEnd) -> F64:
+        own = draft.material.under(front_end, jobs).features
+        model = dataclasses.replace(
+            draft.model, front_end=front_end, densities=flat_mixtures(own, len(draft.model.densities))
+        )
+        rows, scores = cross_scores(model, own, draft, folds, step, jobs)
+        own_gaps = scores.max(axis=1) - scores[np.arange(len(rows)), word_numbers(model, own)[rows]]
+        found = best_shares(gaps_of(scores), own_gaps)[1]
+        log.info(
+            "%s: loss %.4f, %d errors in %d", normalisation_of(front_end), found.mean(), (own_gaps > 0).sum(), len(rows)
+        )
+        return found
+
+    best = losses(chosen)
+    for rivals in ([{"pitch": False}], [{"mean_share": 1.0}, {"mean_share": 1.0, "normalise_mean": False}]):
+        for rival in [dataclasses.replace(chosen, **changes) for changes in rivals]:
+            gains = best - (found := losses(rival))
+            if gains.mean() > gains.std() / np.sqrt(len(gains)):
+                chosen, best = rival, found
+                break
+    return chosen
+
+
+def normalisation_of(front_end: FrontEnd) -> str:
+    share = front_end.mean_share * front_end.normalise_mean
+    return f"{'with' if front_end.pitch else 'no'} pitch, {share:.0%} of the mean removed"

@@ -1,0 +1,43 @@
+"""Fitting from files, as the command and the Python API both do, and the config that repeats a fit."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from hmmkit.corpus.lexicon import training_lexicon
+from hmmkit.fitting.fit import Outcome, fit
+from hmmkit.fitting.plan import Plan
+from hmmkit.formats.inputs import open_config, open_list
+from hmmkit.frontend.audio import Reading
+from hmmkit.system.errors import about
+from hmmkit.system.yaml_text import dump_yaml
+
+
+def fit_list(
+    path: str,
+    labels: str | None,
+    config: str | None,
+    lexicon: str | None,
+    choices: Mapping[str, Any],
+    reading: Reading,
+    seed: int,
+    jobs: int,
+) -> Outcome:
+    """`choices` are fields of the plan, which overrule those in the config."""
+    recordings = open_list(path, labels)
+    words, settings = recordings.column("word"), open_config(config, recordings, "fit")
+    with about(f"{config}: fit"):
+        plan = Plan.from_mapping(settings.fit)
+    spelt = training_lexicon(lexicon, words) if lexicon else None
+    return fit(
+        recordings, settings.front_end, not config, dataclasses.replace(plan, **choices), spelt, reading, seed, jobs
+    )
+
+
+def format_config(outcome: Outcome) -> str:
+    front_end, plan = outcome.model.front_end, {k: v for k, v in outcome.plan.to_mapping().items() if v is not None}
+    return (
+        dump_yaml({"kind": front_end.kind, **front_end.changes()})
+        + "fit:\n"
+        + "".join(f"  {line}\n" for line in dump_yaml(plan).splitlines())
+    )

@@ -1,0 +1,83 @@
+"""The networks of `--preset best`."""
+
+import dataclasses
+import threading
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from hmmkit.fitting.draft import Draft
+from hmmkit.fitting.folds import Fold
+from hmmkit.frontend.augmentation import Perturbation
+from hmmkit.frontend.features import Batch
+from hmmkit.models.densities.neural import Neural
+from hmmkit.models.densities.streams import Streams
+from hmmkit.models.model import Model
+from hmmkit.system import limits
+from hmmkit.system.arrays import I64, offsets_of, runs_of
+from hmmkit.system.parallel import ordered_map
+from hmmkit.training.aligned import overall_moments
+from hmmkit.training.backpropagation import Lesson, random_network, trained
+
+NETWORKS = 2
+_PERTURBATION = Perturbation(warp=0.12, speed=0.2, channel=1.0, noisy_share=0.5, noise_db=(15, 45))
+_MIXTURE_WEIGHT = 0.4
+_SILENCE_SHARE = 0.15
+"""Of the speech frames: the most frames of silence that a lesson has."""
+_LESSON_FRAMES = 100_000
+_MOST_EPOCHS, _MOST_PRODUCTS = 40, 6e11
+_RATE, _REHEARSAL_SHARE = 2e-3, 0.5
+_MOST_OUTPUTS = 10_000
+
+
+def check_size(model: Model) -> None:
+    limits.check(len(model.densities), _MOST_OUTPUTS, "states for a network", "use --lexicon, or --preset default")
+
+
+def _spoken_frames(draft: Draft) -> int:
+    return int(np.diff(draft.spans).sum())
+
+
+def epochs_for(draft: Draft) -> float:
+    network = random_network(
+        *overall_moments(draft.material.features), draft.aligned.densities, np.random.default_rng(0)
+    )
+    return round(
+        min(_MOST_EPOCHS, _MOST_PRODUCTS / network.parameter_count(draft.model.rules) / _spoken_frames(draft)), 2
+    )
+
+
+def train_networks(
+    draft: Draft, folds: Sequence[Fold], epochs: float, seed: int, jobs: int
+) -> list[tuple[Neural, Neural]]:
+    """Each network as it was when it had not yet heard one of the folds, and when it has heard everything."""
+    moments, frames, stop = overall_moments(draft.material.features), epochs * _spoken_frames(draft), threading.Event()
+
+    def train_one(number: int) -> tuple[Neural, Neural]:
+        rng = np.random.default_rng([seed, number])
+        network, stages = random_network(*moments, draft.aligned.densities, rng), []
+        first = folds[number % len(folds)].train if folds else draft.usable
+        for rows, share, rate in ((first, _REHEARSAL_SHARE, _RATE), (draft.usable, 1 - _REHEARSAL_SHARE, 0.7 * _RATE)):
+            network = trained(network, partial(_lesson, draft, rows, rng), int(share * frames), rate, rng, stop)
+            stages.append(network)
+        return stages[0], stages[1]
+
+    return list(ordered_map(train_one, range(NETWORKS), jobs, stop))
+
+
+def _lesson(draft: Draft, rows: I64, rng: np.random.Generator) -> Lesson:
+    """Freshly perturbed recordings, of which most of the silence is only context."""
+    rows = rng.permutation(rows)
+    rows = np.sort(rows[runs_of(draft.material.features.lengths[rows], _LESSON_FRAMES)[0]])
+    pieces, sources = zip(*draft.material.perturbed(rows, draft.spans, _PERTURBATION, rng), strict=True)
+    labels = draft.aligned.labels[np.concatenate(sources)]
+    silent = np.isin(labels, draft.silent)
+    labels[silent & (rng.random(len(labels)) * silent.sum() > _SILENCE_SHARE * (~silent).sum())] = -1
+    frames = np.concatenate([piece.batch(slice(None)).frames for piece in pieces])
+    return Batch(frames, offsets_of(np.concatenate([piece.lengths for piece in pieces]))), labels
+
+
+def combined(model: Model, networks: Sequence[Neural]) -> Model:
+    weights = np.array([_MIXTURE_WEIGHT, *[1 / len(networks)] * len(networks)])
+    return dataclasses.replace(model, kind="hybrid", densities=Streams([model.densities, *networks], weights))

@@ -1,0 +1,39 @@
+"""What turns scores into the probability that an answer is right."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmmkit.models.densities.base import check_array
+from hmmkit.system.arrays import F64
+
+CUES = ("constant", "margin", "shortfall", "coverage", "length", "length squared", "fit")
+"""See `decoding/confidence.py`."""
+_USUAL_WEIGHTS = (2.0, 0.8, -1.5, -1.0, 0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A word's confidence is the chance that the recording holds any known word, times the word's share of that.
+
+    The defaults are the usual values for Gaussian mixtures on 39 cepstral values.
+    """
+
+    weights: F64 = field(default_factory=lambda: np.array(_USUAL_WEIGHTS))
+    """(cues,) of a logistic regression for that chance."""
+    reach: float = 100.0
+    power: float = 8.0
+    recordings: int = 0
+    """How many held-out recordings it was fitted to."""
+
+    def known(self, cues: F64) -> F64:
+        return np.asarray(np.exp(-np.logaddexp(0, -cues @ self.weights)))
+
+    def shares(self, gaps: F64) -> F64:
+        """From (recordings, words) distances behind the best score. A softmax would be far too sure of large ones."""
+        odds = (1 + gaps / self.reach) ** -self.power
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+    def check(self) -> None:
+        check_array("confidence weights", self.weights, (len(CUES),), -1e12, 1e12)
+        check_array("confidence scales", np.array([self.reach, self.power]), (2,), 1e-6, 1e9)
