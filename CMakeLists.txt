@@ -12,5 +12,11 @@ nanobind_add_module(native NOMINSIZE ${sources})
 # -Wno-psabi: vectors pass only between inlined functions, so their calling convention is never used.
 target_compile_options(native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=fast -funroll-loops)
 
+option(SANITIZE "Stop at any bad address or undefined behaviour" OFF)
+if(SANITIZE)
+  target_compile_options(native PRIVATE -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_link_options(native PRIVATE -fsanitize=address,undefined)
+endif()
+
 install(TARGETS native LIBRARY DESTINATION hmmkit/core)
 install(DIRECTORY configs DESTINATION hmmkit)

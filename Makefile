@@ -4,9 +4,9 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
 CORE := pyproject.toml CMakeLists.txt $(wildcard hmmkit/core/*.cpp hmmkit/core/*.h)
-SCRIPTS := .ci/run $(wildcard demo/*.sh recipes/*.sh recipes/*/*.sh)
+SCRIPTS := .ci/run $(wildcard demo/*.sh recipes/*.sh recipes/*/*.sh tests/*/*/*.sh)
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test lint sanitize benchmark clean
 
 install: .venv/installed
 
@@ -22,6 +22,19 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/shellcheck --external-sources --source-path=SCRIPTDIR $(SCRIPTS)
+
+# The core's tests, on a build of its own with the address and undefined-behaviour sanitizers. It needs GCC.
+SANITIZED := $(CURDIR)/build/sanitized
+sanitize: .venv/dev
+	rm -rf $(SANITIZED)
+	$(BIN)/pip install --quiet --no-deps --target $(SANITIZED) -Ccmake.define.SANITIZE=ON -Cinstall.strip=false .
+	cd $(SANITIZED) && ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+	    LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	    PYTHONPATH=$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))') \
+	    $(BIN)/python -S -m pytest -q --capture=sys $(addprefix $(CURDIR)/tests/,trellis models decoding training/test_kmeans.py formats/test_fixtures.py)
+
+benchmark: .venv/dev
+	$(BIN)/python benchmarks/run.py $(CORPORA)
 
 clean:
 	rm -rf .venv build dist work

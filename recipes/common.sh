@@ -3,6 +3,8 @@
 set -euo pipefail
 shopt -s inherit_errexit
 export LC_ALL=C
+# shellcheck source=arrays.sh
+source "$(dirname -- "${BASH_SOURCE[0]}")/arrays.sh"
 
 fail() {
     echo "error: $*" >&2
@@ -38,6 +40,7 @@ start() {
     fi
     [[ -f all.tsv ]] || echo "$inputs" >inputs.txt
     step all.tsv select "$list"
+    [[ ${CELLS-} != slurm ]] || claim_jobs
 }
 
 # step OUTPUT COMMAND ARGUMENT...: runs an hmmkit command unless its output is there. Outputs are whole or absent.
@@ -75,10 +78,15 @@ save() {
 }
 
 # cells FUNCTION: calls the function once for each line of standard input, with the line's words as arguments.
-# $CELLS calls run side by side; by default, one for each core.
+# $CELLS calls run side by side; by default, one for each core. With CELLS=slurm they are a job array.
 cells() {
-    local width=${CELLS:-$(nproc)} running=0 failed=false arguments
-    [[ $width =~ ^[1-9][0-9]*$ ]] || fail "CELLS must be a number, not '$width'"
+    local width=${CELLS:-$(nproc)} running=0 failed=false arguments job
+    if [[ $width == slurm ]]; then
+        job=$(submit "$1")
+        [[ -z $job ]] || await "$job"
+        return
+    fi
+    [[ $width =~ ^[1-9][0-9]*$ ]] || fail "CELLS must be a number or 'slurm', not '$width'"
     while read -ra arguments && ! $failed; do
         (
             ((width == 1)) || export HMMKIT_JOBS=${HMMKIT_JOBS:-1}

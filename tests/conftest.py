@@ -28,3 +28,10 @@ def demo(tmp_path_factory):
     hmmkit("init", "train.feats", "--states", 5, "--silence", "-o", "start.hmm", cwd=folder)
     hmmkit("train", "start.hmm", "train.feats", "--iterations", 4, "-o", "words.hmm", cwd=folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def fitted(demo):
+    """What `fit` makes of the demo's training list."""
+    hmmkit("fit", "train.tsv", "-o", "fitted.hmm", cwd=demo)
+    return demo / "fitted.hmm"

@@ -11,8 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import strategies as st
 
+from hmmkit.cli import main
 from hmmkit.corpus.lexicon import Pronunciation
 from hmmkit.corpus.lists import RecordingList
 from hmmkit.frontend.features import FeatureSet
@@ -50,6 +52,13 @@ def run(*command, status=0, env=None, **options):
 
 def hmmkit(*arguments, **options):
     return run(BIN / "hmmkit", *arguments, **options)
+
+
+def in_process(line, **names):
+    """A command without a process of its own, for tests that run many. Words that are in `names` are replaced."""
+    return CliRunner().invoke(
+        main.hmmkit, [str(names.get(word, word)) for word in line.split()], catch_exceptions=False
+    )
 
 
 def refusal(*arguments, status=1, **options):

@@ -4,10 +4,12 @@ import gc
 import io
 import logging
 import os
+import re
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import click
@@ -49,12 +51,24 @@ class _LogLines(logging.Handler):
 
 
 class Command(click.Command):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, optional_values: Mapping[str, tuple[str, str]], **kwargs: Any) -> None:
+        """`optional_values` gives, for an option, a pattern that its value must fit and what stands in without one.
+
+        Click's own optional values would swallow the name of an input.
+        """
         super().__init__(*args, **kwargs)
+        self._optional_values = optional_values
         self.params += [
             click.Option(["-q", "--quiet"], is_flag=True, help="Log only warnings and errors."),
             click.Option(["--debug"], is_flag=True, help="Show a traceback with any error."),
         ]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        filled = list(args)
+        for place, (name, following) in enumerate(pairwise([*args, ""])):
+            if name in self._optional_values and not re.fullmatch(self._optional_values[name][0], following):
+                filled[place] = f"{name}={self._optional_values[name][1]}"
+        return super().parse_args(ctx, filled)
 
     def invoke(self, ctx: click.Context) -> None:
         planned.clear()
@@ -147,5 +161,7 @@ def _explain(error: BaseException) -> str:
     return f"a fault in hmmkit ({error!r}); please report it with the output of --debug"
 
 
-def command(name: str) -> Callable[[Callable[..., None]], click.Command]:
-    return click.command(name, cls=Command)
+def command(
+    name: str, optional_values: Mapping[str, tuple[str, str]] | None = None
+) -> Callable[[Callable[..., None]], click.Command]:
+    return click.command(name, cls=Command, optional_values=optional_values or {})

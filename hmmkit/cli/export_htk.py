@@ -7,7 +7,7 @@ from hmmkit.formats.htk.exporting import export_htk
 from hmmkit.formats.model_file import load_model
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, about
-from hmmkit.system.outputs import refuse_to_replace, write_text
+from hmmkit.system.outputs import refuse_to_replace, write_texts
 
 
 @command("export-htk")
@@ -27,7 +27,6 @@ def run(model_path: str, output: str) -> None:
         raise HmmkitError(f"{stale}: would not fit this model, which has no HTK config; remove it or choose another -o")
     for name in files:
         refuse_to_replace(os.path.join(output, name), [model_path])
-    for name, text in files.items():
-        write_text(os.path.join(output, name), text)
+    write_texts({os.path.join(output, name): text for name, text in files.items()})
     if "config" not in files and model.front_end.takes_audio:
         log.warn("HCopy cannot make these features; use: hmmkit extract LIST -c %s --format htk -o DIR", model_path)

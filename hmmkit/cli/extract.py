@@ -12,6 +12,7 @@ from hmmkit.frontend.extraction import extract_in_pieces, part_of
 from hmmkit.frontend.sources import settled
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, counted
+from hmmkit.system.outputs import refuse_to_replace
 
 
 @command("extract")
@@ -65,6 +66,7 @@ def run(
         from hmmkit.formats.htk.feature_folder import write_htk_folder
 
         storage = dataclasses.replace(settings.storage, compressed=compress or settings.storage.compressed)
+        refuse_to_replace(os.path.join(output, "files.scp"), [list_path])
         log.info("%s: %s", output, counted(write_htk_folder(output, recordings, pieces, storage), "file"))
         return
     if settings.front_end.kind == "waveform":

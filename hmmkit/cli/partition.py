@@ -5,11 +5,11 @@ import click
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, OUTPUT_FOLDER, command
 from hmmkit.corpus import partition
-from hmmkit.corpus.lists import write_list
+from hmmkit.corpus.lists import format_list
 from hmmkit.formats.inputs import open_list
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, quoted
-from hmmkit.system.outputs import refuse_to_replace
+from hmmkit.system.outputs import refuse_to_replace, write_texts
 
 
 @command("partition")
@@ -68,8 +68,8 @@ def run(
             refuse_to_replace(os.path.join(folder, name), [list_path])
     for folder, rows in divisions.items():
         training, testing = recordings.select(partition.other_rows(recordings, rows)), recordings.select(rows)
-        write_list(os.path.join(folder, "train.tsv"), training)
-        write_list(os.path.join(folder, "test.tsv"), testing)
+        lists = {os.path.join(folder, "train.tsv"): training, os.path.join(folder, "test.tsv"): testing}
+        write_texts({path: format_list(path, own) for path, own in lists.items()})
         log.info("%s: %d to train, %d to test", folder, len(training), len(testing))
         if unseen := sorted(set(testing.optional("word")) - set(training.optional("word"))):
             log.warn("%s: no training recording has the word %s", folder, quoted(unseen, 5))

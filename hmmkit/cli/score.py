@@ -4,15 +4,17 @@ import json
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.command import INPUT, command
-from hmmkit.corpus.table import write_table
+from hmmkit.cli.command import INPUT, OUTPUT, command
+from hmmkit.corpus.table import format_row
 from hmmkit.formats.result_files import open_results
+from hmmkit.frontend.audio import Reading
 from hmmkit.scoring.report import comparison_report, full_report, hresults_summary, summary_row
 from hmmkit.scoring.results import Comparison, match_answers
 from hmmkit.system.errors import HmmkitError
+from hmmkit.system.outputs import protect, write_text
 
 
-@command("score")
+@command("score", {"--html": (r"(?i).*\.html?", "-")})
 @click.argument("reference_path", metavar="REF", type=INPUT)
 @click.argument("paths", metavar="HYP [HYP2]", type=INPUT, nargs=-1, required=True)
 @click.option("--by", metavar="COLUMN", multiple=True, help="Also count errors by this column of REF; repeatable.")
@@ -22,6 +24,9 @@ from hmmkit.system.errors import HmmkitError
 )
 @options.as_json
 @click.option("--tsv", is_flag=True, help="Print the main figures as a header and one row.")
+@click.option("--html", type=OUTPUT, metavar="[PAGE.html]", help="Make one page, with a player for each error.")
+@options.reading
+@options.output("REPORT", required=False)
 def run(
     reference_path: str,
     paths: tuple[str, ...],
@@ -30,6 +35,9 @@ def run(
     hresults: bool,
     as_json: bool,
     tsv: bool,
+    html: str | None,
+    reading: Reading,
+    output: str,
 ) -> None:
     """Score the hypotheses HYP against REF, a list or a feature file. Either may be an MLF.
 
@@ -40,8 +48,9 @@ def run(
     Examples:
       hmmkit score test.tsv test.hyp
       hmmkit score test.tsv lpcc.hyp mfcc.hyp --json
+      hmmkit score test.tsv test.hyp --html report.html
     """
-    options.at_most_one(json=as_json, tsv=tsv, hresults=hresults)
+    options.at_most_one(json=as_json, tsv=tsv, hresults=hresults, html=html)
     reference, systems = open_results([reference_path, *paths], labels)
     if len(systems) > 2 or (len(paths) > 2 == len(systems) and len(systems[1][1]) != len(systems[0][1])):
         raise HmmkitError(f"{systems[-1][0]}: repeats earlier answers; give one or two systems, and each part once")
@@ -51,17 +60,23 @@ def run(
         reference.column(column)
     columns = list(dict.fromkeys(["word", "speaker", *map(str.lower, by)]))
     first, *others = (match_answers(reference, own, name) for name, own in systems)
-    if hresults:
-        click.echo(hresults_summary(first))
+    if html:
+        from hmmkit.scoring.page import page
+
+        protect(reference.optional("path"))
+        text, output = page(first, columns, next(iter(others), None), reading), output if html == "-" else html
+    elif hresults:
+        text = hresults_summary(first)
     elif tsv:
         row = summary_row(first, *others)
-        write_table("-", list(row), [list(row.values())])
+        text = (format_row(list(row)) + format_row(list(row.values()))).removesuffix("\n")
     elif as_json:
         summary = first.to_mapping(columns)
         for second in others:
             comparison = Comparison.of(first, second)
             summary["second"] = second.to_mapping(columns)
             summary["mcnemar"] = {**dataclasses.asdict(comparison), "p_value": comparison.p_value}
-        click.echo(json.dumps(summary, ensure_ascii=False, indent=2))
+        text = json.dumps(summary, ensure_ascii=False, indent=2)
     else:
-        click.echo("\n\n".join([full_report(first, columns), *(comparison_report(first, s) for s in others)]))
+        text = "\n\n".join([full_report(first, columns), *(comparison_report(first, s) for s in others)])
+    write_text(output, text + "\n")

@@ -4,12 +4,14 @@ from typing import Any
 import click
 
 from hmmkit.cli import model_options, options
-from hmmkit.cli.command import INPUT, command
+from hmmkit.cli.command import INPUT, OUTPUT, command
+from hmmkit.corpus.table import write_table
 from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model, save_model, stored_model
 from hmmkit.frontend.audio import Reading
 from hmmkit.system.errors import about
 from hmmkit.training.checkpoints import checkpointed
+from hmmkit.training.discriminative import OBJECTIVES
 from hmmkit.training.loop import Schedule, train
 
 
@@ -36,6 +38,7 @@ from hmmkit.training.loop import Schedule, train
     metavar="SECONDS",
     help="Save progress to M2.hmm.checkpoint this often; inf for never.  [default: 1]",
 )
+@click.option("--trace", type=OUTPUT, metavar="TRACE.tsv", help="Also write a row for each pass.")
 @options.labels
 @options.reading
 @options.seed
@@ -45,6 +48,7 @@ def run(
     model_path: str,
     features_paths: tuple[str, ...],
     checkpoint_every: float,
+    trace: str | None,
     labels: str | None,
     reading: Reading,
     seed: int,
@@ -71,3 +75,6 @@ def run(
     inputs = {"model": stored_model(model), "data": features.part, "schedule": schedule.changes(), "seed": seed}
     with checkpointed(output, inputs, checkpoint_every) as progress:
         save_model(output, train(model, features, schedule, jobs, seed, progress))
+        if trace:
+            measure = "objective" if schedule.method in OBJECTIVES else "log_likelihood"
+            write_table(trace, ["pass", measure], enumerate((f"{value:.5f}" for value in progress.histories[""]), 1))

@@ -8,9 +8,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hmmkit.corpus.table import Table, column_of, write_table
+from hmmkit.corpus.table import Table, column_of, format_row
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, about, counted, itemised, quoted
+from hmmkit.system.outputs import write_text
 from hmmkit.system.text import canonical
 
 
@@ -151,7 +152,11 @@ def list_of_files(paths: Sequence[str]) -> RecordingList:
 
 
 def write_list(path: str | Path, recordings: RecordingList, with_ids: bool = True) -> None:
-    """Writes a list whose paths are relative to its folder."""
+    write_text(path, format_list(path, recordings, with_ids))
+
+
+def format_list(path: str | Path, recordings: RecordingList, with_ids: bool = True) -> str:
+    """A list whose paths are relative to the folder of `path`."""
     folder = os.path.realpath(os.path.dirname(path))
     parts = [os.path.split(file) for file in recordings.columns.get("path", [])]  # Sampled sequences have none.
     relative = {parent: os.path.relpath(parent, folder) for parent in {parent for parent, _ in parts}}
@@ -159,4 +164,4 @@ def write_list(path: str | Path, recordings: RecordingList, with_ids: bool = Tru
     paths = [os.path.normpath(os.path.join(p if str(path) == "-" else relative[p], name)) for p, name in parts]
     others = {k: v for k, v in recordings.columns.items() if k not in ("path", "id")}
     columns = {**({"path": paths} if paths else {}), **others, **({"id": recordings.ids} if with_ids else {})}
-    write_table(path, list(columns), zip(*columns.values(), strict=True))
+    return "".join(map(format_row, [list(columns), *zip(*columns.values(), strict=True)]))

@@ -109,15 +109,12 @@ def _unquoted(cell: str) -> str:
     return cell.strip()
 
 
-def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = []
-    for row in (header, *rows):
-        line = "\t".join(map(str, row))
-        if line.count("\t") != len(header) - 1 or "\n" in line or "\r" in line:
-            raise HmmkitError(f"a value in {list(row)} holds a tab or a line break, which TSV cannot; rename it")
-        lines.append(line + "\n")
-    return "".join(lines)
+def format_row(row: Sequence[object]) -> str:
+    line = "\t".join(map(str, row))
+    if line.count("\t") != len(row) - 1 or "\n" in line or "\r" in line:
+        raise HmmkitError(f"a value in {list(row)} holds a tab or a line break, which TSV cannot; rename it")
+    return line + "\n"
 
 
 def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    write_text(path, format_table(header, rows))
+    write_text(path, "".join(map(format_row, (header, *rows))))

@@ -78,8 +78,8 @@ PLAINLY = Reading()
 def read_audio(path: str, span: Span = WHOLE, reading: Reading = PLAINLY) -> Audio:
     """One channel of the stretch `span`, in seconds, of a file. Errors do not repeat the path."""
     with _opened(path) as file:
-        if (wav := file.wav) and wav.is_16_bit_pcm:
-            layout = Reading(rate=wav.rate, channels=wav.channels)
+        if (wav := file.wav) and wav.encoding:
+            layout = Reading(rate=wav.rate, encoding=wav.encoding, channels=wav.channels)
             channels, rate = _read_samples(file, span, layout, wav.data_offset, wav.data_bytes)
         elif (htk := parse_htk_header(file.head, file.size)) and not (reading.rate and htk.file_bytes != file.size):
             if htk.kind.base != "WAVEFORM":
@@ -105,9 +105,9 @@ def has_header(head: bytes) -> bool:
 def sample_rate_of(path: str, reading: Reading = PLAINLY) -> int:
     with _opened(path) as file:
         if file.wav:
-            return _checked_rate(file.wav.rate)
+            return checked_rate(file.wav.rate)
         if file.head.startswith(b"fLaC"):  # Twenty bits of STREAMINFO, which is always the first block.
-            return _checked_rate(int.from_bytes(file.head[18:21]) >> 4)
+            return checked_rate(int.from_bytes(file.head[18:21]) >> 4)
     return read_audio(path, (0, 0.01), reading).rate
 
 
@@ -158,7 +158,7 @@ def _open(path: str) -> int:
         return os.open(composed if os.path.exists(composed) else unicodedata.normalize("NFD", path), flags)
 
 
-def _checked_rate(rate: int) -> int:
+def checked_rate(rate: int) -> int:
     if not 1000 <= rate <= limits.SAMPLE_RATE:
         raise HmmkitError(f"has a sample rate of {rate} Hz; 1,000 to {limits.SAMPLE_RATE:,} Hz can be read")
     return rate
@@ -166,7 +166,7 @@ def _checked_rate(rate: int) -> int:
 
 def _stretch(span: Span, rate: int, length: int, channels: int) -> tuple[int, int]:
     """The first sample of `span` and the number of samples in it."""
-    first, end = (round(min(edge * _checked_rate(rate), length)) for edge in span)
+    first, end = (round(min(edge * checked_rate(rate), length)) for edge in span)
     if first == length > 0:
         raise HmmkitError(f"ends at {length / rate:.3f} s, before the start of {span[0]:g} s; times are seconds")
     limits.check((end - first) * channels, limits.SAMPLES, "samples", _CUT_IT)

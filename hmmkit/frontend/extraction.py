@@ -14,7 +14,7 @@ from hmmkit.frontend.analysis import Analysis, analyse
 from hmmkit.frontend.audio import PLAINLY, Audio, Reading
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.settings import FrontEnd
-from hmmkit.frontend.sources import Source, read_source, settled
+from hmmkit.frontend.sources import Source, audio_source, read_source, settled
 from hmmkit.system import log
 from hmmkit.system.arrays import F32, offsets_of
 from hmmkit.system.errors import HmmkitError, counted, itemised, quoted
@@ -53,6 +53,22 @@ def extract(
     )
     features = concatenate([nothing, *extract_in_pieces(recordings, front_end, jobs, reading, part, listener)])
     return dataclasses.replace(features, part=part_of(recordings, front_end, part))
+
+
+def features_of_audio(audio: Audio, front_end: FrontEnd, id_: str, start: float = 0) -> FeatureSet:
+    """Of one recording that is in memory, and begins `start` seconds into its file."""
+    if not front_end.takes_audio:
+        raise HmmkitError(f"the model takes {front_end.htk_kind or front_end.kind}, not audio")
+    source = audio_source(audio, front_end)
+    piece = _Piece([0], [analyse([source.data], source.analysis)], onsets=[start + source.onset])
+    features = _as_features(piece, RecordingList({"id": [id_]}), source.analysis)
+    if source.narrow:
+        log.warn(
+            "the front end works at %d Hz, and audio at %d Hz lacks that bandwidth",
+            source.analysis.sample_rate,
+            audio.rate,
+        )
+    return features
 
 
 def part_of(recordings: RecordingList, front_end: FrontEnd, part: Part) -> Part:
@@ -97,7 +113,7 @@ def extract_in_pieces(
             features = _as_features(piece, recordings.select(piece.rows), settings)
             soundless += [features.recordings.ids[row] for row in np.flatnonzero(features.lengths == 0)]
             yield features
-    _report_errors(errors, recordings, reading.skip_bad, part.total > 1)
+    report_errors(errors, recordings, reading.skip_bad, part.total > 1)
     if narrow:
         log.warn(
             f"the front end works at {settings.sample_rate} Hz, and {counted(len(narrow), 'recording')} at a "
@@ -118,7 +134,7 @@ def _read_and_analyse(
         try:
             source = read(row)
         except HmmkitError as error:
-            piece.errors[row] = f"{_shown(paths[row])}: {error}"
+            piece.errors[row] = f"{shown_path(paths[row])}: {error}"
             continue
         # Long recordings must not pile up in memory.
         if signals and (held > 1 << 22 or (source.analysis is not analysis and source.analysis != analysis)):
@@ -129,7 +145,7 @@ def _read_and_analyse(
         piece.onsets.append(spans[row][0] + source.onset)
         signals.append(source.data)
         if source.warning:
-            piece.warnings.append(f"{_shown(paths[row])}: {source.warning}")
+            piece.warnings.append(f"{shown_path(paths[row])}: {source.warning}")
         if source.narrow:
             piece.narrow.append(row)
         held += source.data.size
@@ -138,7 +154,7 @@ def _read_and_analyse(
     return piece
 
 
-def _shown(path: str) -> str:
+def shown_path(path: str) -> str:
     return path.removeprefix(os.path.join(os.getcwd(), ""))
 
 
@@ -151,7 +167,7 @@ def _as_features(piece: _Piece, recordings: RecordingList, settings: FrontEnd) -
     return FeatureSet(settings, recordings, vectors, levels, offsets_of(lengths)[:-1], lengths, onsets)
 
 
-def _report_errors(errors: dict[int, str], recordings: RecordingList, skip_bad: bool, is_part: bool) -> None:
+def report_errors(errors: dict[int, str], recordings: RecordingList, skip_bad: bool, is_part: bool = False) -> None:
     nothing_left = len(errors) == len(recordings) and not is_part
     if errors and (not skip_bad or nothing_left):
         remedy = "" if nothing_left else " Mend them, or leave them out with --skip-bad."

@@ -50,7 +50,7 @@ def decode(descriptor: int, name: str, reader: str, seconds: float) -> tuple[F32
             data += piece
             limits.check(len(data) // 4, limits.SAMPLES, "samples", "cut the recording into shorter files")
     header = parse_wav_header(bytes(data[:HEADER_BYTES]))
-    if process.returncode or not header:
+    if process.returncode or not header or not header.encoding:
         raise HmmkitError(f"is {name}, but is damaged or has no sound that ffmpeg can read; copy or convert it again")
     count = (len(data) - header.data_offset) // 4 // header.channels * header.channels
     return np.frombuffer(data, "<f4", count, header.data_offset).reshape(-1, header.channels), header.rate

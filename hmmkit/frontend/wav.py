@@ -8,14 +8,25 @@ import struct
 from dataclasses import dataclass
 
 HEADER_BYTES = 4096
-_PCM, _EXTENSIBLE = 1, 0xFFFE
+_EXTENSIBLE = 0xFFFE
+_ENCODINGS = {
+    (1, 8): "u8",
+    (1, 16): "s16le",
+    (1, 24): "s24le",
+    (1, 32): "s32le",
+    (3, 32): "f32le",
+    (6, 8): "alaw",
+    (7, 8): "ulaw",
+}
+"""By format tag and bits."""
 
 
 @dataclass(frozen=True)
 class WavHeader:
     rate: int
     channels: int
-    is_16_bit_pcm: bool
+    encoding: str | None
+    """As `raw` names it, unless it is compressed."""
     data_offset: int
     data_bytes: int | None
     """None if the writer did not know, as when it wrote to a pipe."""
@@ -33,7 +44,7 @@ def parse_wav_header(head: bytes) -> WavHeader | None:
             coding, channels, rate, _, block, bits = struct.unpack_from("<HHIIHH", head, place)
             if coding == _EXTENSIBLE and size >= 26:
                 (coding,) = struct.unpack_from("<H", head, place + 24)
-            layout = rate, channels, coding == _PCM and bits == 16 and block == 2 * channels > 0
+            layout = rate, channels, _ENCODINGS.get((coding, bits)) if 8 * block == bits * channels > 0 else None
         elif name == b"data" and layout:
             return WavHeader(*layout, place, size if 0 < size < 0x7FFF0000 else None)
         place += size + size % 2

@@ -47,6 +47,10 @@ def canvas(path: str, width: float, height: float, text: str = "") -> Iterator["
             figure.savefig(file, format=kind, metadata=_NO_DATE[kind])
 
 
+def shortened(label: str) -> str:
+    return label if len(label) <= 24 else label[:23] + "\N{HORIZONTAL ELLIPSIS}"
+
+
 def _fonts_for(text: str) -> tuple[list[str], set[str]]:
     """Families that between them have the characters of `text`, and the characters that none has."""
     from matplotlib import font_manager, ft2font

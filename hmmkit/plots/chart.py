@@ -35,10 +35,10 @@ def draw_chart(columns: Columns, chart: Chart, path: str) -> None:
     if not any(columns.values()):
         raise HmmkitError("has no rows to draw" + "; check the values given to --where" * bool(chart.where))
     x, y, series = _chosen_columns(columns, chart)
-    values = _numbers(column_of(columns, y))
+    values = numbers(column_of(columns, y))
     if values is None:
         raise HmmkitError(f"the column '{y}' does not hold numbers; choose another with --y")
-    low, high = ((y == "error_rate" and _numbers(columns.get(edge, []))) or values for edge in ("low", "high"))
+    low, high = ((y == "error_rate" and numbers(columns.get(edge, []))) or values for edge in ("low", "high"))
     groups: dict[str, list[int]] = {}
     for row in range(len(values)):
         groups.setdefault(", ".join(column_of(columns, name)[row] for name in series), []).append(row)
@@ -61,7 +61,7 @@ def draw_chart(columns: Columns, chart: Chart, path: str) -> None:
 
 def _chosen_columns(columns: Columns, chart: Chart) -> tuple[str, str, list[str]]:
     names = list(columns)
-    numeric = [name for name in names if _numbers(columns[name])]
+    numeric = [name for name in names if numbers(columns[name])]
     y = (chart.y or next((name for name in _USUAL_FIGURES if name in numeric), (numeric or names)[-1])).lower()
     # The columns before the figures say what each row is.
     figures = min((names.index(name) for name in ("total", y) if name in names), default=0)
@@ -75,7 +75,7 @@ def _chosen_columns(columns: Columns, chart: Chart) -> tuple[str, str, list[str]
     return x, y, series
 
 
-def _numbers(cells: Sequence[str]) -> list[float] | None:
+def numbers(cells: Sequence[str]) -> list[float] | None:
     """The cells as numbers, with NaN for the empty ones; None if any is something else."""
     try:
         return [float((cell.rstrip("%").strip("-") and cell.rstrip("%")) or "nan") for cell in cells] or None
@@ -90,7 +90,7 @@ def _draw_series(
     edges: tuple[list[float], list[float]],
     groups: dict[str, list[int]],
 ) -> None:
-    places, ticks = _numbers(cells), list(dict.fromkeys(cells))
+    places, ticks = numbers(cells), list(dict.fromkeys(cells))
     for number, rows in enumerate(groups.values()):
         rows = sorted(rows, key=places.__getitem__) if places else rows
         heights = [values[row] for row in rows]

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from hmmkit.scoring.results import Comparison, Results, Tally
+from hmmkit.scoring.results import Comparison, Results, Tally, matrix_of
 from hmmkit.system.errors import counted
-from hmmkit.system.text import aligned, natural_order
+from hmmkit.system.text import aligned
 
 _MOST_ROWS = 50
 """A longer table shows only its worst rows."""
 _MOST_MATRIX_WORDS = 20
-_NO_ANSWER = "(none)"
+NO_ANSWER = "(none)"
 
 
 def headline(tally: Tally) -> str:
@@ -21,13 +21,17 @@ def headline(tally: Tally) -> str:
 
 
 def full_report(results: Results, columns: Sequence[str]) -> str:
+    sections = ["\n".join(headlines(results)), *(_breakdown(column, results.by(column)) for column in columns)]
+    return "\n\n".join(section for section in [*sections, _confusions(results)] if section)
+
+
+def headlines(results: Results) -> list[str]:
     lines = [f"Accuracy {headline(results.top())}"]
     depths = [depth for depth in range(2, results.depth + 1) if depth <= 5 or depth in (10, results.depth)]
     lines += [f"Top-{depth:<4} {headline(results.top(depth))}" for depth in depths]
     if unanswered := results.answers.count(""):
         lines.append(f"No answer for {counted(unanswered, 'recording')}, counted as wrong")
-    sections = ["\n".join(lines), *(_breakdown(column, results.by(column)) for column in columns)]
-    return "\n\n".join(section for section in [*sections, _confusions(results)] if section)
+    return lines
 
 
 def comparison_report(first: Results, second: Results) -> str:
@@ -89,11 +93,10 @@ def _breakdown(column: str, tallies: dict[str, Tally]) -> str:
 
 
 def _confusions(results: Results) -> str:
-    counts = results.confusions()
-    answers = [*counts, *sorted(set(results.answers) - set(counts), key=natural_order)]
-    if len(answers) > _MOST_MATRIX_WORDS:
-        rows = [[word, answer or _NO_ANSWER, f"{n:,}"] for word, answer, n in results.commonest_errors()[:20]]
+    if len({*results.truth, *results.answers}) > _MOST_MATRIX_WORDS:
+        rows = [[word, answer or NO_ANSWER, f"{n:,}"] for word, answer, n in results.commonest_errors()[:20]]
         return "Commonest confusions\n" + aligned([["said", "answered", "times"], *rows], left=2) if rows else ""
-    rows = [[word, *(str(row[answer] or ".") for answer in answers)] for word, row in counts.items()]
-    header = ["", *(answer or _NO_ANSWER for answer in answers)]
+    said, answers, counts = matrix_of(results.confusions(), _MOST_MATRIX_WORDS)
+    rows = [[word, *(str(count or ".") for count in row)] for word, row in zip(said, counts, strict=True)]
+    header = ["", *(answer or NO_ANSWER for answer in answers)]
     return "Confusion matrix (rows: said; columns: answered)\n" + aligned([header, *rows])

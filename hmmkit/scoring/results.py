@@ -1,7 +1,7 @@
 """A recogniser's answers set against the truth."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -90,6 +90,19 @@ class Results:
             **groups,
             "confusions": self.confusions(),
         }
+
+
+def matrix_of(confusions: Mapping[str, Mapping[str, int]], most: int) -> tuple[list[str], list[str], list[list[int]]]:
+    """The words said, the answers and their counts: all of them or, past `most`, those of the commonest errors."""
+    said = list(confusions)
+    answers = [*said, *sorted({a for row in confusions.values() for a in row} - set(said), key=natural_order)]
+    if len(answers) > most:
+        errors = sorted(
+            ((w, a, n) for w, row in confusions.items() for a, n in row.items() if a != w), key=lambda e: -e[2]
+        )
+        kept = set(list(dict.fromkeys([*(name for error in errors for name in error[:2]), *said]))[:most])
+        said, answers = ([name for name in names if name in kept] for names in (said, answers))
+    return said, answers, [[confusions[word].get(answer, 0) for answer in answers] for word in said]
 
 
 @dataclass(frozen=True)

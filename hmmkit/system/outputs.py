@@ -3,8 +3,8 @@
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -85,6 +85,15 @@ def _open_nameless(folder: Path) -> int | None:
 def write_text(path: str | Path, text: str) -> None:
     with atomic_output(path) as file:
         file.write(text.encode())
+
+
+def write_texts(texts: Mapping[str, str]) -> None:
+    """Files that belong together. None takes its place until all have been written."""
+    with ExitStack() as stack:
+        for path, text in texts.items():
+            file = stack.enter_context(atomic_output(path))
+            file.write(text.encode())
+            file.flush()
 
 
 def file_names(ids: Sequence[str], suffix: str) -> list[str]:

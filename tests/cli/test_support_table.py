@@ -4,10 +4,8 @@ import re
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
-from support import ROOT
+from support import ROOT, in_process
 
-from hmmkit.cli.main import hmmkit
 from hmmkit.decoding.decoder import Decoder
 from hmmkit.formats.feature_file import load_features
 from hmmkit.formats.model_file import load_model
@@ -27,23 +25,23 @@ STARTS = {
     "conditional": "init X --states 3 --kind=conditional --codebook shared",
     "dtw": "init X --kind=dtw --templates 2 --silence",
     "expanded": "durations gmm X --explicit gamma",
+    "hybrid": "fit LIST --preset best --epochs 2 --copies 0 --states 3 -c mfcc",
 }
 ARGUMENTS = {"interpolate": "M M X", "sample": "M --count 2", "export-htk": "M", "split": "M"}
-
-
-def call(line, **names):
-    """In this process, as there are over a hundred cells."""
-    return CliRunner().invoke(hmmkit, [str(names.get(word, word)) for word in line.split()], catch_exceptions=False)
 
 
 @pytest.fixture(scope="module")
 def models(demo, tmp_path_factory):
     folder = tmp_path_factory.mktemp("kinds")
-    names = {"X": demo / "train.feats", **{name: folder / name for name in ("shared", "words", *STARTS)}}
-    call("build-codebook X --size 32 -o shared", **names)
-    call("build-codebook X --size 8 --per-word -o words", **names)
+    names = {
+        "X": demo / "train.feats",
+        "LIST": demo / "train.tsv",
+        **{name: folder / name for name in ("shared", "words", *STARTS)},
+    }
+    in_process("build-codebook X --size 32 -o shared", **names)
+    in_process("build-codebook X --size 8 --per-word -o words", **names)
     for kind, line in STARTS.items():
-        assert call(f"{line} -o OUT", **names, OUT=folder / kind).exit_code == 0
+        assert in_process(f"{line} -o OUT", **names, OUT=folder / kind).exit_code == 0
     return folder
 
 
@@ -57,7 +55,7 @@ def test_a_cell(demo, models, method, kind, works):
     command, _, flags = method.partition(" ")
     passes = "--iterations 1" * (command == "train")
     flags = flags.replace("N", "2")
-    done = call(
+    done = in_process(
         f"{command} {ARGUMENTS.get(command, 'M X')} {flags} {passes} -o out", M=models / kind, X=demo / "train.feats"
     )
     assert (done.exit_code, Path("out").exists()) == (1 - works, works), done.output

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -27,6 +28,8 @@ def write_htk_folder(folder: str, recordings: RecordingList, pieces: Iterable[Fe
         raise HmmkitError(f"{min(clash)}: is also an input, which would be lost; choose another folder")
     written = {}
     for features in pieces:
+        with suppress(FileNotFoundError):  # An earlier run's would vouch for a mixture of old and new files.
+            os.remove(os.path.join(folder, "files.scp"))
         for id_, word, data in zip(
             features.recordings.ids, features.recordings.optional("word"), _files(features, storage), strict=True
         ):

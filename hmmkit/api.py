@@ -1,0 +1,95 @@
+"""The Python API. Only the names that `hmmkit` itself exports are a promise."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmmkit.corpus.hypotheses import NO_ANSWER, Hypothesis
+from hmmkit.decoding.decoder import Decoder
+from hmmkit.fitting.job import fit_list
+from hmmkit.fitting.report import as_mapping
+from hmmkit.formats.model_file import load_model, save_model
+from hmmkit.frontend.audio import FULL_SCALE, Audio, Reading, checked_rate, to_mono
+from hmmkit.frontend.extraction import features_of_audio
+from hmmkit.models.model import Model
+from hmmkit.system import limits
+from hmmkit.system.errors import HmmkitError, about
+from hmmkit.system.parallel import available_cores
+
+__all__ = ["HmmkitError", "Hypothesis", "Recogniser", "fit", "load"]
+_Path = str | os.PathLike[str]
+
+
+class Recogniser:
+    """Get one from `fit` or `load`. Threads may share it."""
+
+    def __init__(self, model: Model, report: dict[str, Any] | None = None) -> None:
+        self._decoder = Decoder(model)
+        self.report = report
+        """What `hmmkit fit --json` prints; None after `load`."""
+
+    @property
+    def words(self) -> list[str]:
+        return self._decoder.model.words
+
+    def save(self, path: _Path) -> None:
+        save_model(os.fspath(path), self._decoder.model)
+
+    def recognise(self, samples: ArrayLike, rate: int) -> Hypothesis:
+        """The likeliest word in (samples,) or (samples, channels) of audio. It is empty if there is no answer.
+
+        Floats run from -1 to 1, and NumPy's integers of up to 32 bits over the range of their type.
+        """
+        return (self.nbest(samples, rate, 1) or [NO_ANSWER])[0]
+
+    def nbest(self, samples: ArrayLike, rate: int, count: int) -> list[Hypothesis]:
+        """Up to `count` words, best first."""
+        if count < 1:
+            raise HmmkitError(f"count must be at least 1, not {count}")
+        with about("the audio"):
+            audio = Audio(to_mono(_as_channels(np.asarray(samples))), checked_rate(int(rate)))
+        features = features_of_audio(audio, self._decoder.model.front_end, "")
+        return self._decoder.best(features.batch(slice(None)), count)[0]
+
+
+def _as_channels(samples: np.typing.NDArray[Any]) -> np.typing.NDArray[Any]:
+    if (
+        samples.dtype.kind not in "iuf"
+        or samples.ndim not in (1, 2)
+        or (samples.ndim == 2 and not 1 <= samples.shape[1] <= 256)
+    ):
+        raise HmmkitError(f"holds {samples.dtype} in the shape {samples.shape}; give (samples,) or (samples, channels)")
+    limits.check(samples.size, limits.SAMPLES, "samples", "cut it into words")
+    values = samples.astype(np.float64)[:, None] if samples.ndim == 1 else samples.astype(np.float64)
+    if samples.dtype.kind == "f":
+        return values * FULL_SCALE
+    half = 2 ** (8 * samples.itemsize - 1) if samples.itemsize <= 4 else FULL_SCALE  # Python's own are 16-bit samples.
+    return (values - half * (samples.dtype.kind == "u")) * (FULL_SCALE / half)
+
+
+def load(path: _Path) -> Recogniser:
+    """Opens any model that `hmmkit decode` takes."""
+    return Recogniser(load_model(os.fspath(path)))
+
+
+def fit(
+    recordings: _Path,
+    *,
+    preset: str | None = None,
+    lexicon: _Path | None = None,
+    config: _Path | None = None,
+    skip_bad: bool = False,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Recogniser:
+    """As `hmmkit fit`, from the path of a list. Progress and warnings go to the logger `hmmkit`."""
+    if seed < 0 or (jobs is not None and jobs < 1):
+        raise HmmkitError("seed must be at least 0, and jobs at least 1")
+    config, lexicon = (os.fspath(path) if path else None for path in (config, lexicon))
+    choices = {"preset": preset} if preset else {}
+    outcome = fit_list(
+        os.fspath(recordings), None, config, lexicon, choices, Reading(skip_bad), seed, jobs or available_cores()
+    )
+    return Recogniser(outcome.model, as_mapping(outcome))

@@ -1,0 +1,45 @@
+import dataclasses
+
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.command import INPUT, command
+from hmmkit.formats.inputs import open_features
+from hmmkit.formats.model_file import load_model, save_model
+from hmmkit.frontend.audio import Reading
+from hmmkit.system.errors import HmmkitError
+from hmmkit.training.calibration import calibrated, run_trials
+
+
+@command("calibrate")
+@click.argument("model_path", metavar="M.hmm", type=INPUT)
+@options.features("INPUT...")
+@options.labels
+@options.reading
+@options.seed
+@options.jobs
+@options.output("M2.hmm")
+def run(
+    model_path: str,
+    features_paths: tuple[str, ...],
+    labels: str | None,
+    reading: Reading,
+    seed: int,
+    jobs: int,
+    output: str,
+) -> None:
+    """Fit a model's confidence to INPUT, a list or a feature file that it was not trained on.
+
+    `fit` does this by itself. Any other model has only a rough confidence until it is calibrated.
+
+    \b
+    Example:
+      hmmkit calibrate words.hmm held-out.tsv -o calibrated.hmm
+    """
+    model = load_model(model_path)
+    features = open_features(features_paths, model, model_path, jobs, reading, labels)
+    model.check_words(features.recordings)
+    calibration = calibrated(run_trials(model, features, seed, jobs)[1], len(model.lexicon))
+    if not calibration.recordings:
+        raise HmmkitError(f"{features.name}: every recording is too short for the model")
+    save_model(output, dataclasses.replace(model, calibration=calibration))

@@ -1,0 +1,133 @@
+"""`fit`, confidence and rejection."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from support import DEMO, errors, hmmkit, refusal, rows_of, shared, show, write_rows
+
+
+def test_the_saved_config_repeats_the_fit_for_any_jobs(demo):
+    text = hmmkit("fit", demo / "train.tsv", "--save-config", "chosen.yaml", "-j", 1, "-o", "first").stdout
+    assert all(part in text for part in ("Chosen", "Accuracy to expect on new speakers", "No recording looks"))
+    hmmkit("fit", demo / "train.tsv", "-c", "chosen.yaml", "-j", 3, "-o", "again")
+    assert Path("first").read_bytes() == Path("again").read_bytes()
+    hmmkit("extract", demo / "test.tsv", "-c", "chosen.yaml", "-o", "feats")
+    assert errors("first", "feats") <= 1
+    Path("typo.yaml").write_text("kind: mfcc\nfit:\n  mixture: 3\n")
+    assert "did you mean 'mixtures'" in refusal("fit", demo / "train.tsv", "-c", "typo.yaml", "-o", "never")
+
+
+def test_the_best_preset_adds_networks_that_recognise_on_their_own(demo):
+    for jobs in (1, 2):
+        hmmkit("fit", demo / "train.tsv", "--preset", "best", "--epochs", 6, "--copies", 0, "-j", jobs, "-o", jobs)
+    assert Path("1").read_bytes() == Path("2").read_bytes()
+    assert len(show("1")["stream_weights"]) == 3
+    assert errors("1", demo / "test.tsv") <= 1
+
+
+def test_planted_faults_are_reported(demo):
+    rows = {
+        Path(row["path"]).stem: [demo / row["path"], row["word"], row["speaker"]] for row in rows_of(demo / "all.tsv")
+    }
+    samples, rate = soundfile.read(DEMO / "left_m1_1.flac")
+    soundfile.write("copy.wav", samples / 2, rate)
+    soundfile.write("hiss.wav", np.random.default_rng(0).normal(0, 0.01, rate), rate)
+    soundfile.write("loud.wav", (20 * soundfile.read(rows.pop("up_m1_1")[0])[0]).clip(-1, 1), rate)
+    rows["yes_f1_2"][1] = "down"
+    write_rows(
+        "list",
+        "path word speaker",
+        [*rows.values(), ["copy.wav", "left", "m1"], ["hiss.wav", "go", "m1"], ["loud.wav", "up", "m1"]],
+    )
+    report = json.loads(hmmkit("fit", "list", "--json", "--copies", 0, "-o", "model").stdout)
+    found = {(Path(row["id"]).stem, row["fault"]) for row in report["suspects"]}
+    assert found - {("hiss", "mislabelled")} == {
+        ("yes_f1_2", "mislabelled"),
+        ("copy", "duplicated"),
+        ("hiss", "silent"),
+        ("loud", "clipped"),
+    }
+    assert {"word": "down", "answer": "yes", "count": 1} in report["confusions"]
+
+
+def test_the_forecast_is_of_speakers_who_were_not_heard(demo):
+    """Each speaker has other labels for the words, so only a model that had heard the speaker could be right."""
+    rows = rows_of(demo / "all.tsv")
+    words, speakers = (sorted({row[name] for row in rows}) for name in ("word", "speaker"))
+    cells = [
+        (demo / r["path"], (words.index(r["word"]) + speakers.index(r["speaker"])) % 8, r["speaker"]) for r in rows
+    ]
+    report = json.loads(
+        hmmkit("fit", write_rows("list", "path word speaker", cells), "--json", "--copies", 0, "-o", "m").stdout
+    )
+    assert report["expected"]["new_speakers"]
+    assert report["expected"]["accuracy"] < 0.1
+
+
+def test_words_that_differ_only_in_tone_keep_the_pitch(rng):
+    rows = []
+    for speaker, pitch in enumerate((100, 130, 170, 210, 240)):
+        for word, slope in (("rising", 0.35), ("falling", -0.35), ("level", 0)):
+            for take in range(4):
+                times = np.linspace(-0.5, 0.5, rng.integers(2800, 3600))
+                phase = 2 * np.pi * np.cumsum(pitch * rng.uniform(0.9, 1.1) * 2 ** (slope * times)) / 8000
+                voice = sum(np.sin(n * phase) / n for n in range(1, 12)) * np.hanning(len(times)) ** 0.3
+                soundfile.write(
+                    name := f"{word}{speaker}{take}.wav",
+                    np.pad(voice, 1200) / 4 + rng.normal(0, 0.002, len(times) + 2400),
+                    8000,
+                )
+                rows.append((name, word, speaker))
+    report = json.loads(hmmkit("fit", write_rows("list", "path word speaker", rows), "--json", "-o", "model").stdout)
+    assert report["front_end"]["pitch"]
+    assert report["expected"]["errors"] <= 1
+
+
+@pytest.mark.parametrize("config", ["lpcc", "multi-branch"])
+def test_a_front_end_without_spectra_is_used_as_given(demo, config):
+    report = json.loads(hmmkit("fit", demo / "train.tsv", "-c", config, "--json", "-o", "model").stdout)
+    assert (report["front_end"]["kind"], report["fit"]["copies"]) == ("lpcc", 0)
+    assert errors("model", demo / "test.tsv") <= 6
+
+
+def test_confidences_fall_with_rank_and_noise_is_rejected(fitted, rng):
+    ranked = [
+        float(row["confidence"])
+        for row in rows_of(hmmkit("decode", fitted, DEMO / "go_f1_2.flac", "--nbest", 8).stdout)
+    ]
+    assert ranked == sorted(ranked, reverse=True)
+    assert 0.9 < ranked[0] <= sum(ranked) <= 1.001
+    soundfile.write("noise.wav", rng.normal(0, 0.1, 6000), 8000)
+    inputs = "noise.wav", DEMO / "go_f1_2.flac"
+    for line, words in (
+        ([fitted, *inputs, "--reject"], ["", "go"]),
+        (["--reject", fitted, *inputs], ["", "go"]),
+        ([fitted, "--reject", 1, *inputs], ["", ""]),
+    ):
+        assert [row["word"] for row in rows_of(hmmkit("decode", *line).stdout)] == words
+    hmmkit("decode", fitted, *inputs, "--reject", "-o", "out.mlf")
+    assert len(Path("out.mlf").read_text().splitlines()) == 6
+
+
+def test_calibrate_makes_a_plain_models_confidence_fit(demo):
+    hmmkit("calibrate", demo / "words.hmm", demo / "test.feats", "-o", "model")
+    assert show("model")["calibrated_on"] == 64
+    confidences = [float(row["confidence"]) for row in rows_of(hmmkit("decode", "model", demo / "test.feats").stdout)]
+    assert np.mean(confidences) == pytest.approx(1 - errors("model", demo / "test.feats") / 64, abs=0.06)
+
+
+def test_real_words_outside_the_vocabulary_are_rejected():
+    corpus = shared("corpora/arabic-commands")
+    unknown = sorted({row["word"] for row in rows_of(corpus / "train.tsv")})[::4]
+    hmmkit(
+        "select", corpus / "train.tsv", *(part for word in unknown for part in ("--drop", "word", word)), "-o", "list"
+    )
+    hmmkit("fit", "list", "-o", "model")
+    answers = rows_of(hmmkit("decode", "model", corpus / "test.tsv", "--reject").stdout)
+    kept = np.array([bool(row["word"]) for row in answers])
+    known = np.array([row["word"] not in unknown for row in rows_of(corpus / "test.tsv")])
+    assert kept[known].mean() >= 0.9
+    assert kept[~known].mean() <= 0.2

@@ -1,0 +1,18 @@
+import numpy as np
+import pytest
+
+from hmmkit.models.calibration import CUES, Calibration
+from hmmkit.training.calibration import Trials, calibrated
+
+
+def test_planted_odds_are_recovered(rng):
+    """Cues from two Gaussians have linear log odds, and the right word is drawn by a known power law."""
+    count, planted = 20_000, Calibration(reach=30, power=4)
+    known, strange = rng.normal(size=(2, count, len(CUES)))
+    known[:, 0] = strange[:, 0] = 1
+    known[:, 1] += 2
+    gaps = np.column_stack([np.zeros(count), rng.exponential(20, count)])
+    wrong = rng.random(count) > planted.shares(gaps)[:, 0]
+    found = calibrated(Trials(gaps, gaps[:, 1] * wrong, known, strange, strange), words=10)
+    assert found.weights == pytest.approx([np.log(9) - 2, 2, 0, 0, 0, 0, 0], abs=0.08)
+    assert found.shares(gaps) == pytest.approx(planted.shares(gaps), abs=0.04)
