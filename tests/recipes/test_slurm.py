@@ -61,9 +61,8 @@ def outputs(folder):
 
 def test_after_a_killed_task_only_what_is_missing_is_redone(demo, slurm):
     Path("bin").mkdir()
-    Path("bin/hmmkit").write_text(
-        f'#!/bin/sh\ncase "$*" in accumulate*sums/2.1/2.acc) scancel "$SLURM_JOB_ID"; sleep 99; esac\nexec {BIN}/hmmkit "$@"\n'
-    )
+    trap = 'case "$*" in accumulate*sums/2.1/2.acc) scancel "$SLURM_JOB_ID"; sleep 99; esac'
+    Path("bin/hmmkit").write_text(f'#!/bin/sh\n{trap}\nexec {BIN}/hmmkit "$@"\n')
     Path("bin/hmmkit").chmod(0o755)
     line = RECIPE, "--quick", demo / "all.tsv"
     assert (

@@ -1,0 +1,68 @@
+"""The manual's commands run, and it names all that there is."""
+
+import dataclasses
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import DEMO, ROOT, hmmkit, rows_of, run
+
+from hmmkit.cli.main import COMMANDS
+from hmmkit.frontend.settings import FrontEnd
+
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("recipes/*/README.md"), ROOT / "demo/README.md"]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf8"), re.S)
+
+
+def test_the_tutorial():
+    for name in ("demo", "recipes"):
+        Path(name).symlink_to(ROOT / name)
+    printed = run("bash", "-euc", "".join(blocks("tutorial.md", "sh"))).stdout
+    assert "McNemar" in printed
+    assert "days.txt\tdow\t-1.4988" in printed
+    assert len([*Path("work").glob("*.png"), *Path("work").glob("*.svg")]) == 4
+
+
+def test_the_python_example(demo):
+    hmmkit("select", demo / "train.tsv", "-o", "train.tsv")
+    shutil.copy(DEMO / "go_f1_2.flac", "new.wav")
+    assert run(sys.executable, "-c", *blocks("python.md", "python")).stdout.startswith("go 0.9")
+
+
+def test_the_yaml_model():
+    Path("model.yaml").write_text(*blocks("formats.md", "yaml"))
+    Path("days.txt").write_text("up")
+    (row,) = rows_of(hmmkit("decode", "model.yaml", "days.txt").stdout)
+    assert 2.718282 ** float(row["score"]) == pytest.approx(0.5 * 0.8 * 0.1, rel=1e-3)
+
+
+def test_every_command_and_setting_is_described():
+    assert re.findall(r"^\| `([a-z-]+) ", (ROOT / "docs/commands.md").read_text("utf8"), re.M) == list(COMMANDS)
+    page = (ROOT / "docs/configs.md").read_text("utf8")
+    assert {f.name for f in dataclasses.fields(FrontEnd) if f"`{f.name}`" not in page} == {"htk_kind", "htk_period_ms"}
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf8")):
+            text = (page.parent / (target or page.name)).read_text("utf8")
+            headings = [
+                re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in re.findall(r"^#+ (.*)", text, re.M)
+            ]
+            assert not anchor or anchor in headings, (page, target, anchor)
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [("sea", "search-topology"), ("decode --sco", "--scoring"), ("init --kind multi-v", "multi-vq")],
+)
+def test_completion_in_bash(typed, offered):
+    script = f"""eval "$(_HMMKIT_COMPLETE=bash_source hmmkit)"
+        COMP_WORDS=(hmmkit {typed}); COMP_CWORD={len(typed.split())}
+        _hmmkit_completion hmmkit; echo "${{COMPREPLY[@]}}" """
+    assert run("bash", "-c", script).stdout.split() == [offered]
