@@ -4,8 +4,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/audio"
 
-declare -A voices=([m1]=en-us+m1 [m2]=en-gb+m2 [m3]=en-gb-scotland+m3 [m7]=en-gb-x-rp+m7
-    [f1]=en-gb+f1 [f2]=en-us+f2 [f3]=en-gb-x-rp+f3 [f4]=en-us+f4)
+declare -A voices=([m1]=en-us+m1 [m2]=en+m2 [m3]=en-gb-scotland+m3 [m7]=en-gb-x-rp+m7
+    [f1]=en+f1 [f2]=en-us+f2 [f3]=en-gb-x-rp+f3 [f4]=en-us+f4)
 speeds=(140 165 190)
 pitches=(40 62 50)
 for word in yes no up down left right stop go; do

@@ -195,6 +195,7 @@ auto out(const char* name) { return nb::arg(name).noconvert(); }
 
 NB_MODULE(native, module) {
   using namespace hmmkit;
+  nb::set_leak_warnings(false);  // Objects that are still alive at exit are no fault.
   nb::class_<Graph>(module, "Graph")
       .def("__init__", make_graph, "states"_a, "sources"_a, "targets"_a, "weights"_a, "densities"_a);
   nb::class_<BeamSearch>(module, "BeamSearch")

@@ -14,7 +14,7 @@ from hmmkit.training.calibration import word_numbers
 
 _CLIPPED_SAMPLES, _CLIPPED_SHARE = 20, 0.002
 _STEADY_DB, _FAINT_DB = 6, 20
-_SAME_DB, _NEIGHBOURS = 0.25, 8
+_SAME_DB, _SAME_SHARE, _LOUD_DB, _NEIGHBOURS = 0.25, 0.1, 35, 8
 _MOST_SCORES = 20_000_000
 
 
@@ -65,7 +65,7 @@ def duplicated(features: FeatureSet) -> list[Suspect]:
             continue
         if audible:
             courses = features.levels[features.frame_rows(rows)].reshape(len(rows), -1)
-            courses = np.maximum(courses - courses.max(axis=1, keepdims=True), -35)
+            courses = np.maximum(courses - courses.max(axis=1, keepdims=True), -_LOUD_DB)
         else:
             courses = features.batch(rows).frames.reshape(len(rows), -1)
         order = np.argsort(courses @ np.linspace(0, 1, courses.shape[1]), kind="stable")
@@ -73,7 +73,8 @@ def duplicated(features: FeatureSet) -> list[Suspect]:
         for step in range(1, min(_NEIGHBOURS + 1, len(order))):
             alike = np.abs(courses[order[step:]] - courses[order[:-step]]).max(axis=1) <= _SAME_DB * audible
             for pair in zip(rows[order[step:][alike]].tolist(), rows[order[:-step][alike]].tolist(), strict=True):
-                pairs[max(pair)] = min(pair)
+                if _same_frames(features, *pair):
+                    pairs[max(pair)] = min(pair)
     return [
         Suspect(
             ids[row],
@@ -82,6 +83,12 @@ def duplicated(features: FeatureSet) -> list[Suspect]:
         )
         for row, first in sorted(pairs.items())
     ]
+
+
+def _same_frames(features: FeatureSet, first: int, second: int) -> bool:
+    ours, theirs = (features.batch(slice(row, row + 1)).frames for row in (first, second))
+    loud = features.levels_of(first) >= features.levels_of(first).max() - _LOUD_DB
+    return bool(np.abs(ours - theirs)[loud].mean() <= _SAME_SHARE * ours.std(axis=0).mean())
 
 
 def mislabelled(model: Model, draft: Draft, folds: list[Fold], jobs: int) -> list[Suspect]:

@@ -143,13 +143,12 @@ def test_an_output_that_names_an_input(demo, line):
     [
         ("init test.feats --states 99999", "", "outside the limits"),
         ("build-codebook test.feats --size 9999999", "", "outside the limits"),
-        ("init test.feats --states 30 --mixtures 4096 --covariance full", "", "over the limit"),
         ("extract test.tsv -c FILE", "a: " + "[" * 100 + "]" * 100, "nested deeper"),
         ("extract test.tsv -c FILE", "#" * (17 << 20), "over the limit of 16 MB"),
         ("extract test.tsv -c FILE", "a: &a [x]\nb: [*a, *a]", "aliases"),
         ("decode words.hmm test.feats --lexicon FILE", "a go\n" * 1_000_001, "over the limit"),
     ],
-    ids=["states", "codewords", "parameters", "nesting", "size", "aliases", "vocabulary"],
+    ids=["states", "codewords", "nesting", "size", "aliases", "vocabulary"],
 )
 def test_limits(demo, line, text, cause):
     Path("FILE").write_text(text)

@@ -83,7 +83,8 @@ def test_words_that_differ_only_in_tone_keep_the_pitch(rng):
                 rows.append((name, word, speaker))
     report = json.loads(hmmkit("fit", write_rows("list", "path word speaker", rows), "--json", "-o", "model").stdout)
     assert report["front_end"]["pitch"]
-    assert report["expected"]["errors"] <= 1
+    plain = json.loads(hmmkit("fit", "list", "-c", "mfcc", "--json", "-o", "model").stdout)
+    assert report["expected"]["errors"] < plain["expected"]["errors"] / 2
 
 
 @pytest.mark.parametrize("config", ["lpcc", "multi-branch"])

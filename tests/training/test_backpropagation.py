@@ -30,7 +30,7 @@ def test_scores_are_likelihood_ratios_whatever_the_priors(rng):
         labels = (rng.random(5000) < 0.2).astype(np.int32)
         return Batch(rng.normal(labels - 0.5, 0.8).astype(np.float32)[:, None], np.array([0, 5000])), labels
 
-    network = trained(random_network(np.zeros(1), np.ones(1), 2, rng), lesson, 60_000, 2e-3, rng, threading.Event())
+    network = trained(random_network(np.zeros(1), np.ones(1), 2, rng), lesson, 300_000, 2e-3, rng, threading.Event())
     frames = rng.normal(0, 0.6, (500, 1)).astype(np.float32)
     scores = network.evaluate(Batch(frames, np.array([0, 500])), np.arange(2, dtype=np.int32)).log_likelihoods
     expected = norm.logpdf(frames[:, 0], 0.5) - norm.logpdf(frames[:, 0], -0.5)
