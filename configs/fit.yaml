@@ -1,4 +1,4 @@
-# Where `fit` starts: 12 mel cepstra and energy, with deltas and accelerations, and voicing and pitch with their
+# Where `fit` starts: 11 mel cepstra and energy, with deltas and accelerations, and voicing and pitch with their
 # deltas. Half of the cepstral mean is removed, since all of it takes the word's own spectrum too.
 kind: mfcc
 max_sample_rate: 16000
@@ -7,7 +7,9 @@ remove_dc: true
 filters: 32
 low_hz: 40
 power: true
+cepstra: 11
 energy: true
+energy_floor_db: 40
 normalise_mean: true
 mean_share: 0.5
 pitch: true

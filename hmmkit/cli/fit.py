@@ -21,7 +21,7 @@ from hmmkit.system.outputs import write_text
     states="Emitting states in each word or phone.  [default: by a word's length; 3 in a phone]",
     mixtures="Gaussians in each state.  [default: by its frames]",
     copies="Perturbed copies of each recording.  [default: up to 4, for a small list]",
-    epochs="best: passes of each network over the speech.  [default: up to 40, in about two minutes]",
+    epochs="best: passes of each network over the speech.  [default: up to 100, in about two minutes]",
 )
 @click.option("--silence/--no-silence", default=None, help="Allow silence around each word.  [default: do]")
 @model_options.lexicon

@@ -27,7 +27,9 @@ class Cues:
         self._known: dict[int, list[I64]] = {}
 
     def _columns(self, units: list[int]) -> I64:
-        return np.flatnonzero(np.isin(self._densities, np.array(self._model.densities_of(units), np.int32), kind="table"))
+        return np.flatnonzero(
+            np.isin(self._densities, np.array(self._model.densities_of(units), np.int32), kind="table")
+        )
 
     def columns_of(self, word: int) -> list[I64]:
         """Those of each pronunciation."""

@@ -19,7 +19,7 @@ from hmmkit.training.design import Design
 from hmmkit.training.initialise import initialise
 from hmmkit.training.loop import Schedule, train
 
-_RULES = UpdateRules(variance_floor=0.3, variance_smoothing=30)
+_RULES = UpdateRules(variance_floor=0.25, variance_smoothing=150)
 """New speakers stray much further from the means than the training speakers do."""
 _PHONE_RULES = UpdateRules(variance_floor=0.1, variance_smoothing=50)
 

@@ -18,9 +18,9 @@ from hmmkit.system.arrays import I64
 from hmmkit.training.aligned import estimate
 from hmmkit.training.loop import Schedule, train
 
-_PERTURBATION = Perturbation(warp=0.1, speed=0.15, channel=0.7, noisy_share=0.3, noise_db=(20, 45))
+_PERTURBATION = Perturbation(warp=0.22, speed=0.15, channel=1.1, noisy_share=0.5, noise_db=(20, 45))
 _PASSES = Schedule(iterations=3)
-_FRAMES_FOR_ONE, _PHONE_FRAMES_FOR_ONE, _MOST_GAUSSIANS = 40, 5, 24
+_FRAMES_FOR_ONE, _PHONE_FRAMES_FOR_ONE, _MOST_GAUSSIANS = 25, 5, 24
 """A state's Gaussians grow as the square root of its frames. Phones vary with their neighbours, and need more."""
 _FRAMES_TO_COPY, _MOST_COPIES, _ENOUGH_SPEAKERS = 800_000, 4, 100
 _LOOSE_END_COST = 8.0
@@ -43,6 +43,7 @@ class Grower:
         self.everything: FeatureSet = concatenate(pieces) if plan.copies else pieces[0]
         self._originals = np.tile(rows, 1 + (plan.copies or 0))
         frames = np.bincount(draft.aligned.labels + 1, minlength=draft.aligned.densities + 1)[1:]
+        frames *= 1 + (plan.copies or 0)
         sizes = np.rint(np.sqrt(frames / (_PHONE_FRAMES_FOR_ONE if phones else _FRAMES_FOR_ONE))).clip(
             1, _MOST_GAUSSIANS
         )

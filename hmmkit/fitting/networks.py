@@ -21,18 +21,28 @@ from hmmkit.training.aligned import overall_moments
 from hmmkit.training.backpropagation import Lesson, random_network, trained
 
 NETWORKS = 2
-_PERTURBATION = Perturbation(warp=0.12, speed=0.2, channel=1.0, noisy_share=0.5, noise_db=(15, 45))
-_MIXTURE_WEIGHT = 0.4
+_PERTURBATION = Perturbation(warp=0.2, speed=0.2, channel=1.0, noisy_share=0.5, noise_db=(15, 45))
+_MIXTURE_WEIGHT = 0.3
 _SILENCE_SHARE = 0.15
 """Of the speech frames: the most frames of silence that a lesson has."""
 _LESSON_FRAMES = 100_000
-_MOST_EPOCHS, _MOST_PRODUCTS = 40, 6e11
+_MOST_EPOCHS, _MOST_PRODUCTS = 100, 7e11
 _RATE, _REHEARSAL_SHARE = 2e-3, 0.5
-_MOST_OUTPUTS = 10_000
+_OUTPUTS_IN_A_UNIT, _MOST_UNITS = 10, 1000
 
 
 def check_size(model: Model) -> None:
-    limits.check(len(model.densities), _MOST_OUTPUTS, "states for a network", "use --lexicon, or --preset default")
+    limits.check(len(model.units), _MOST_UNITS, "words for a network", "use --lexicon, or --preset default")
+
+
+def _outputs(model: Model) -> I64:
+    """Neighbouring states of a long unit share an output, as they are much alike and outputs cost most of the time."""
+    outputs, count = np.zeros(len(model.densities), np.int64), 0
+    for unit in model.units:
+        own = unit.graph.used_labels()
+        groups = min(len(own), _OUTPUTS_IN_A_UNIT)
+        outputs[own], count = count + np.arange(len(own)) * groups // len(own), count + groups
+    return outputs
 
 
 def _spoken_frames(draft: Draft) -> int:
@@ -40,9 +50,7 @@ def _spoken_frames(draft: Draft) -> int:
 
 
 def epochs_for(draft: Draft) -> float:
-    network = random_network(
-        *overall_moments(draft.material.features), draft.aligned.densities, np.random.default_rng(0)
-    )
+    network = random_network(*overall_moments(draft.material.features), _outputs(draft.model), np.random.default_rng(0))
     return round(
         min(_MOST_EPOCHS, _MOST_PRODUCTS / network.parameter_count(draft.model.rules) / _spoken_frames(draft)), 2
     )
@@ -56,7 +64,7 @@ def train_networks(
 
     def train_one(number: int) -> tuple[Neural, Neural]:
         rng = np.random.default_rng([seed, number])
-        network, stages = random_network(*moments, draft.aligned.densities, rng), []
+        network, stages = random_network(*moments, _outputs(draft.model), rng), []
         first = folds[number % len(folds)].train if folds else draft.usable
         for rows, share, rate in ((first, _REHEARSAL_SHARE, _RATE), (draft.usable, 1 - _REHEARSAL_SHARE, 0.7 * _RATE)):
             network = trained(network, partial(_lesson, draft, rows, rng), int(share * frames), rate, rng, stop)

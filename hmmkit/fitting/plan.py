@@ -11,8 +11,8 @@ class Plan(Settings):
     preset: str = one_of("default", "best")
     states: int | None = between(None, 1, limits.STATES)
     """In every word or phone. Otherwise a phone has three, and a word's go by its length."""
-    states_per_second: float = between(40.0, 0.01, 1000)
-    max_states: int = between(16, 1, limits.STATES)
+    states_per_second: float = between(45.0, 0.01, 1000)
+    max_states: int = between(20, 1, limits.STATES)
     mixtures: int | None = between(None, 1, limits.COMPONENTS)
     """In every state. Otherwise they go by its frames."""
     silence: bool = True

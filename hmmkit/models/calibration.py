@@ -9,19 +9,19 @@ from hmmkit.system.arrays import F64
 
 CUES = ("constant", "margin", "shortfall", "coverage", "length", "length squared", "fit")
 """See `decoding/confidence.py`."""
-_USUAL_WEIGHTS = (2.0, 0.8, -1.5, -1.0, 0.0, 0.0, 0.0)
+_USUAL_WEIGHTS = (1.2, 0.66, -0.05, -1.38, -0.67, -0.83, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """A word's confidence is the chance that the recording holds any known word, times the word's share of that.
 
-    The defaults are the usual values for Gaussian mixtures on 39 cepstral values.
+    The defaults were fitted to plain mixtures on `mfcc`, with held-out speakers of three corpora.
     """
 
     weights: F64 = field(default_factory=lambda: np.array(_USUAL_WEIGHTS))
     """(cues,) of a logistic regression for that chance."""
-    reach: float = 100.0
+    reach: float = 200.0
     power: float = 8.0
     recordings: int = 0
     """How many held-out recordings it was fitted to."""

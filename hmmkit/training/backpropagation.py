@@ -9,28 +9,28 @@ import numpy as np
 
 from hmmkit.frontend.features import Batch
 from hmmkit.models.densities.neural import Neural, log_softmax, neighbours
-from hmmkit.system.arrays import F32, F64, I32, Array, offsets_of
+from hmmkit.system.arrays import F32, F64, I32, I64, Array, offsets_of
 
 Lesson = tuple[Batch, I32]
 """Frames, and the density of each, or -1 for one that serves only as context."""
 
-_CONTEXT, _HIDDEN = (-6, -3, 0, 3, 6), (320, 320)
+_CONTEXT, _HIDDEN = (-12, -7, -3, 0, 3, 7, 12), (256, 256, 256)
 _BATCH = 256
 _INPUT_NOISE, _DROPOUT, _LABEL_SMOOTHING, _WEIGHT_DECAY = 0.6, 0.1, 0.05, 0.05
 _MOMENTUM, _SQUARES_MOMENTUM, _WARM_UP = 0.9, 0.99, 50
 
 
-def random_network(mean: F64, variance: F64, outputs: int, rng: np.random.Generator) -> Neural:
-    """For vectors with these moments. The weights have He's variance."""
-    sizes = [len(_CONTEXT) * len(mean), *_HIDDEN, outputs]
+def random_network(mean: F64, variance: F64, outputs: I64, rng: np.random.Generator) -> Neural:
+    """For vectors with these moments, and densities that have these `outputs`."""
+    sizes = [len(_CONTEXT) * len(mean), *_HIDDEN, int(outputs.max()) + 1]
     return Neural(
         context=np.array(_CONTEXT),
         centre=mean.astype(np.float32),
         scales=(variance**-0.5).astype(np.float32),
         weights=[rng.normal(0, np.sqrt(2 / m) / 2, (m, n)).astype(np.float32) for m, n in pairwise(sizes)],
         biases=[np.zeros(n, np.float32) for n in sizes[1:]],
-        log_priors=np.zeros(outputs, np.float32),
-        outputs=np.arange(outputs),
+        log_priors=np.zeros(sizes[-1], np.float32),
+        outputs=outputs,
     )
 
 

@@ -18,7 +18,7 @@ from hmmkit.models.calibration import CUES, Calibration
 from hmmkit.models.model import Model
 from hmmkit.system.arrays import F32, F64, I64
 
-_STRANGER_SHARE, _NOISE_SHARE = 0.08, 0.02
+_STRANGER_SHARE, _NOISE_SHARE = 0.04, 0.01
 """Of the input, as the confidence assumes it: words outside the vocabulary, and sounds that are no word."""
 _NOISES = 60
 _PRIOR_RECORDINGS = 0.5

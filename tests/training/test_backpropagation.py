@@ -9,12 +9,12 @@ from hmmkit.training.backpropagation import Learner, random_network, trained
 
 
 def test_gradients_equal_finite_differences(rng):
-    learner = Learner(random_network(np.zeros(2), np.ones(2), 4, rng), rng)
+    learner = Learner(random_network(np.zeros(2), np.ones(2), np.arange(4), rng), rng)
     learner.noise[:], learner.kept[:] = 0, 1
-    inputs, targets = rng.standard_normal((50, 10), np.float32), rng.integers(4, size=50)
+    inputs, targets = rng.standard_normal((50, len(learner.weights[0])), np.float32), rng.integers(4, size=50)
     learner.find_gradients(inputs, targets)
     gradients, start = learner.gradients.copy(), learner.values.copy()
-    for places in np.split(np.arange(len(start)), [3200, len(start) - 644 - 1280, len(start) - 644]):
+    for places in np.split(np.arange(len(start)), np.cumsum([weights.size for weights in learner.weights])):
         direction, losses = np.zeros_like(start), []
         direction[places] = gradients[places] / np.linalg.norm(gradients[places])
         for step in (2e-3, -2e-3):
@@ -30,7 +30,9 @@ def test_scores_are_likelihood_ratios_whatever_the_priors(rng):
         labels = (rng.random(5000) < 0.2).astype(np.int32)
         return Batch(rng.normal(labels - 0.5, 0.8).astype(np.float32)[:, None], np.array([0, 5000])), labels
 
-    network = trained(random_network(np.zeros(1), np.ones(1), 2, rng), lesson, 300_000, 2e-3, rng, threading.Event())
+    network = trained(
+        random_network(np.zeros(1), np.ones(1), np.arange(2), rng), lesson, 300_000, 2e-3, rng, threading.Event()
+    )
     frames = rng.normal(0, 0.6, (500, 1)).astype(np.float32)
     scores = network.evaluate(Batch(frames, np.array([0, 500])), np.arange(2, dtype=np.int32)).log_likelihoods
     expected = norm.logpdf(frames[:, 0], 0.5) - norm.logpdf(frames[:, 0], -0.5)

@@ -1,0 +1,173 @@
+"""Measures what `hmmkit fit` achieves. docs/fit.md describes each job."""
+
+import argparse
+import contextlib
+import csv
+import os
+import shlex
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from timing import prepare, run
+
+Rows = list[dict[str, str]]
+COMMANDS = ("speech-commands", "arabic-commands", "mandarin-words")
+
+
+def read(path: str | Path) -> Rows:
+    rows = list(csv.DictReader(Path(path).read_text("utf8").splitlines(), delimiter="\t"))
+    return [row | {"path": str(Path(path).parent / row["path"])} if "path" in row else row for row in rows]
+
+
+def write(name: str, rows: Rows) -> str:
+    lines = ["path\tword\tspeaker", *("\t".join([row["path"], row["word"], row["speaker"]]) for row in rows)]
+    Path(name).write_text("\n".join(lines) + "\n", "utf8")
+    return name
+
+
+def first(rows: Rows, column: str, count: int) -> Rows:
+    kept = sorted({row[column] for row in rows})[:count]
+    return [row for row in rows if row[column] in kept]
+
+
+def answers(test: Rows, flags: str = "") -> Rows:
+    prepare(f"hmmkit decode model.hmm {write('test.tsv', test)} {flags} -o test.hyp")
+    return read("test.hyp")
+
+
+def right(test: Rows, found: Rows) -> np.ndarray:
+    return np.array([row["word"] == answer["word"] for row, answer in zip(test, found, strict=True)])
+
+
+class Bench:
+    def __init__(self, corpora: Path, preset: str, held_out: bool) -> None:
+        self.corpora, self.preset, self.held_out = corpora, preset, held_out
+
+    def lists(self, corpus: str) -> tuple[Rows, Rows]:
+        train = read(self.corpora / corpus / "train.tsv")
+        if not self.held_out:
+            return train, read(self.corpora / corpus / "test.tsv")
+        speakers = sorted({row["speaker"] for row in train})[::4]
+        return [row for row in train if row["speaker"] not in speakers], [
+            row for row in train if row["speaker"] in speakers
+        ]
+
+    def fit(self, train: Rows, flags: str = "") -> str:
+        line = f"hmmkit fit {write('train.tsv', train)} --preset {self.preset} {flags} -o model.hmm"
+        cost = run(line, len(os.sched_getaffinity(0)))
+        forecast = next(
+            (word for own in Path("last.out").read_text().splitlines() if "interval" in own for word in own.split()),
+            "-",
+        )
+        return f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB, forecast {forecast}"
+
+    def commands(self) -> None:
+        for corpus in COMMANDS:
+            train, test = self.lists(corpus)
+            cost, found = self.fit(train), answers(test)
+            correct, sure = right(test, found), np.array([float(row["confidence"]) for row in found])
+            print(f"{corpus}: {(~correct).sum()} errors in {len(test)}; {cost}")
+            for low, high in ((0, 0.5), (0.5, 0.8), (0.8, 0.95), (0.95, 1.1)):
+                own = (sure >= low) & (sure < high)
+                print(
+                    f"  confidence from {low}: {correct[own].sum()} of {own.sum()} right, {sure[own].sum():.1f} expected"
+                )
+            for decibels in (20, 10):
+                print(f"  white noise at {decibels} dB: {(~right(test, answers(noisy(test, decibels)))).sum()} errors")
+            print(f"  joined: {joined(test)}")
+
+    def digits(self) -> None:
+        rows, counts = read(self.corpora / "fsdd/all.tsv"), []
+        for speaker in sorted({row["speaker"] for row in rows}):
+            cost, test = (
+                self.fit([row for row in rows if row["speaker"] != speaker]),
+                [row for row in rows if row["speaker"] == speaker],
+            )
+            counts.append((~right(test, answers(test))).sum())
+            print(f"  {speaker}: {counts[-1]} errors; {cost}")
+        print(f"fsdd, each speaker left out: {sum(counts)} errors in {len(rows)}")
+
+    def phones(self) -> None:
+        train, test = self.lists("english-words")
+        cost = self.fit(train, "--lexicon " + shlex.quote(str(self.corpora / "english-words/lexicon.txt")))
+        print(f"english-words: {(~right(test, answers(test))).sum()} errors in {len(test)}; {cost}")
+
+    def amounts(self) -> None:
+        train, test = self.lists("arabic-commands")
+        for speakers in (1, 2, 4, 8, 24):
+            for takes in (1, 3):
+                self.fit(first(first(train, "speaker", speakers), "take", takes))
+                print(
+                    f"{speakers} speakers, {takes} takes: {(~right(test, answers(test))).sum()} errors in {len(test)}"
+                )
+        for takes in (1, 2):
+            wrong = total = 0
+            for speaker in sorted({row["speaker"] for row in test}):
+                own = [row for row in test if row["speaker"] == speaker]
+                self.fit(first(own, "take", takes))
+                last = [row for row in own if row not in first(own, "take", 2)]
+                wrong, total = wrong + (~right(last, answers(last))).sum(), total + len(last)
+            print(f"one's own voice, {takes} takes: {wrong} errors in {total}")
+
+    def rejection(self) -> None:
+        train, test = self.lists("arabic-commands")
+        for offset in range(4):
+            unknown = sorted({row["word"] for row in train})[offset::4]
+            self.fit([row for row in train if row["word"] not in unknown])
+            kept = np.array([bool(row["word"]) for row in answers(test, "--reject")])
+            known = np.array([row["word"] not in unknown for row in test])
+            print(
+                f"quarter {offset + 1} left out: {1 - kept[~known].mean():.1%} of those refused, {kept[known].mean():.1%} of the others kept"
+            )
+
+
+def noisy(test: Rows, decibels: float) -> Rows:
+    """The ratio is to the mean power of the whole recording."""
+    rng = np.random.default_rng(0)
+    for number, row in enumerate(test):
+        samples, rate = soundfile.read(row["path"])
+        soundfile.write(
+            f"{number}.wav", samples + rng.normal(0, samples.std() / 10 ** (decibels / 20), len(samples)), rate, "FLOAT"
+        )
+    return [row | {"path": f"{number}.wav"} for number, row in enumerate(test)]
+
+
+def joined(test: Rows) -> str:
+    """Each speaker's recordings as one, with a third of a second of faint noise between them, through --segment."""
+    rng, spans = np.random.default_rng(0), dict[str, list[tuple[float, str]]]()
+    for speaker in sorted({row["speaker"] for row in test}):
+        own: Sequence[dict[str, str]] = [row for row in test if row["speaker"] == speaker]
+        own, rate = [own[n] for n in rng.permutation(len(own))], soundfile.info(own[0]["path"]).samplerate
+        clips = [np.append(soundfile.read(row["path"])[0], rng.normal(0, 1e-4, rate // 3)) for row in own]
+        soundfile.write(name := f"long{len(spans)}.wav", np.concatenate(clips), rate)
+        spans[name] = list(
+            zip(np.cumsum([len(clip) for clip in clips]) / rate, (row["word"] for row in own), strict=True)
+        )
+    prepare(f"hmmkit decode model.hmm {' '.join(spans)} --segment -o long.hyp")
+    found, hits = read("long.hyp"), set()
+    for row in found:
+        middle = (float(row["start"]) + float(row["end"])) / 2
+        end, word = next(span for span in spans[row["recording"]] if middle < span[0])
+        hits |= {(row["recording"], end)} if word == row["word"] else set()
+    return f"{len(hits)} of {len(test)} words found and right, {len(found) - len(hits)} other rows"
+
+
+def main() -> None:
+    jobs = ["commands", "digits", "phones", "amounts", "rejection"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpora", type=Path, help="a folder with the five corpora")
+    parser.add_argument("--only", choices=jobs, nargs="+", default=jobs)
+    parser.add_argument("--preset", default="default")
+    parser.add_argument("--held-out", action="store_true", help="test on training speakers, as is right for tuning")
+    given = parser.parse_args()
+    bench = Bench(given.corpora.resolve(), given.preset, given.held_out)
+    for name in given.only:
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            getattr(bench, name)()
+
+
+if __name__ == "__main__":
+    main()
