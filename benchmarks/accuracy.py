@@ -72,9 +72,7 @@ class Bench:
             print(f"{corpus}: {(~correct).sum()} errors in {len(test)}; {cost}")
             for low, high in ((0, 0.5), (0.5, 0.8), (0.8, 0.95), (0.95, 1.1)):
                 own = (sure >= low) & (sure < high)
-                print(
-                    f"  confidence from {low}: {correct[own].sum()} of {own.sum()} right, {sure[own].sum():.1f} expected"
-                )
+                print(f"  confidence {low}+: {correct[own].sum()} of {own.sum()} right, {sure[own].sum():.1f} expected")
             for decibels in (20, 10):
                 print(f"  white noise at {decibels} dB: {(~right(test, answers(noisy(test, decibels)))).sum()} errors")
             print(f"  joined: {joined(test)}")
@@ -120,7 +118,7 @@ class Bench:
             kept = np.array([bool(row["word"]) for row in answers(test, "--reject")])
             known = np.array([row["word"] not in unknown for row in test])
             print(
-                f"quarter {offset + 1} left out: {1 - kept[~known].mean():.1%} of those refused, {kept[known].mean():.1%} of the others kept"
+                f"quarter {offset + 1}: {1 - kept[~known].mean():.1%} refused, {kept[known].mean():.1%} of the rest kept"
             )
 
 

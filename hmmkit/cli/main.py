@@ -81,4 +81,7 @@ def main() -> None:
     # Before NumPy loads: hmmkit runs its own threads, and starting BLAS's would only cost time.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.set_threshold(100_000)  # Imports and lists make many objects, and hardly any cycles.
-    hmmkit(prog_name="hmmkit")
+    try:
+        hmmkit(prog_name="hmmkit")
+    finally:
+        gc.freeze()  # Python then leaves the heap to the system, instead of searching it for cycles at exit.

@@ -159,6 +159,17 @@ void bound_find_nearest(Array2<const float> centres, Array2<const float> frames,
   find_nearest(view(centres), view(frames), nearest.data(), distances.data());
 }
 
+void bound_cut_frames(Array1<const float> samples, Offsets starts, Array1<const double> window, bool remove_dc,
+                      double preemphasis, Array2<double> frames, Array1<double> means, Array1<double> energies) {
+  require(window.size() > 0 && window.size() <= frames.shape(1), "the window does not fit a frame");
+  for (const size_t size : {frames.shape(0), means.size(), energies.size()}) require_size(starts, size);
+  const int64_t last = int64_t(samples.size()) - int64_t(window.size());
+  for (size_t t = 0; t < starts.size(); ++t) require(starts(t) >= 0 && starts(t) <= last, "a frame is out of range");
+  nb::gil_scoped_release release;
+  cut_frames(samples.data(), starts.data(), window.data(), window.size(), remove_dc, preemphasis, view(frames),
+             means.data(), energies.data());
+}
+
 void batch_find_peaks(Array2<const float> scores, Offsets offsets, Array1<float> tops, Array2<float> peaks) {
   const Batch batch = checked_batch(scores, offsets);
   require_size(tops, scores.shape(0));
@@ -210,6 +221,8 @@ NB_MODULE(native, module) {
   module.def("accumulate_mixtures", bound_accumulate_mixtures, "scales"_a, "shifts"_a, "constants"_a, "offsets"_a,
              "chosen"_a, "frames"_a, "posteriors"_a, out("occupancy"), out("sums"), out("squares"));
   module.def("find_nearest", bound_find_nearest, "centres"_a, "frames"_a, out("nearest"), out("distances"));
+  module.def("cut_frames", bound_cut_frames, "samples"_a, "starts"_a, "window"_a, "remove_dc"_a, "preemphasis"_a,
+             out("frames"), out("means"), out("energies"));
   module.def("find_peaks", batch_find_peaks, "scores"_a, "offsets"_a, out("tops"), out("peaks"));
   module.def("keep_freed_memory", keep_freed_memory);
   module.def("add_rows", add_rows, "rows"_a, "labels"_a, out("sums"));

@@ -113,6 +113,18 @@ inline void add_block(const Mixtures& mixtures, int64_t component, const float* 
   *sums += occupancy;
 }
 
+// Keeps eight running sums, which the compiler can then add as vectors.
+template <class Term>
+inline double sum_of(int64_t count, Term term) {
+  double sums[kLanes] = {}, sum = 0;
+  int64_t i = 0;
+  for (; i + kLanes <= count; i += kLanes)
+    for (int lane = 0; lane < kLanes; ++lane) sums[lane] += term(i + lane);
+  for (; i < count; ++i) sum += term(i);
+  for (const double part : sums) sum += part;
+  return sum;
+}
+
 int64_t widest(const Mixtures& mixtures, const int32_t* chosen, int64_t count) {
   int64_t most = 1;
   for (int64_t i = 0; i < count; ++i) most = std::max(most, mixtures.offsets[chosen[i] + 1] - mixtures.offsets[chosen[i]]);
@@ -235,6 +247,21 @@ void find_nearest(Frames centres, Frames frames, int32_t* nearest, float* distan
       }
       std::memcpy(nearest + start, winners, length * sizeof(int32_t));
       std::memcpy(distances + start, least, length * sizeof(float));
+    }
+  });
+}
+
+void cut_frames(const float* samples, const int64_t* starts, const double* window, int64_t width, bool remove_dc,
+                double preemphasis, Matrix<double> frames, double* means, double* energies) {
+  vectorised([&] {
+    for (int64_t t = 0; t < frames.rows; ++t) {
+      const float* own = samples + starts[t];
+      means[t] = sum_of(width, [&](int64_t i) { return double(own[i]); }) / width;
+      const double offset = remove_dc ? means[t] : 0;
+      energies[t] = sum_of(width, [&](int64_t i) { return (own[i] - offset) * (own[i] - offset); });
+      double* __restrict frame = frames[t];
+      frame[0] = (own[0] - offset) * (1 - preemphasis) * window[0];
+      for (int64_t i = 1; i < width; ++i) frame[i] = (own[i] - offset - preemphasis * (own[i - 1] - offset)) * window[i];
     }
   });
 }

@@ -1,4 +1,4 @@
-// The inner loops of diagonal Gaussian mixtures and of vector quantisation and confidence.
+// The inner loops of diagonal Gaussian mixtures, vector quantisation, framing and confidence.
 #pragma once
 
 #include <cstdint>
@@ -28,6 +28,11 @@ void accumulate_mixtures(const Mixtures& mixtures, const int32_t* chosen, Frames
 
 // Finds each frame's nearest centre and the squared Euclidean distance to it.
 void find_nearest(Frames centres, Frames frames, int32_t* nearest, float* distances);
+
+// Copies the window of samples at each of `starts` to a row of `frames`, less its mean if `remove_dc`, pre-emphasised
+// and multiplied by `window`. Sets means[t] to that mean, and energies[t] to the sum of squares before pre-emphasis.
+void cut_frames(const float* samples, const int64_t* starts, const double* window, int64_t width, bool remove_dc,
+                double preemphasis, Matrix<double> frames, double* means, double* energies);
 
 // Sets tops[t] to the best score in row t, and peaks[d] to the nearest that column d comes to the best of any row.
 void find_peaks(Matrix<const float> scores, float* tops, float* peaks);

@@ -41,6 +41,11 @@ def accumulate_mixtures(
 def find_nearest(centres: F32, frames: F32, nearest: I32, distances: F32) -> None:
     """Each frame's nearest centre and the squared distance to it."""
 
+def cut_frames(
+    samples: F32, starts: I64, window: F64, remove_dc: bool, preemphasis: float, frames: F64, means: F64, energies: F64
+) -> None:
+    """See kernels.h."""
+
 def find_peaks(scores: F32, offsets: I64, tops: F32, peaks: F32) -> None:
     """Each frame's best score and, for each sequence and column, the least shortfall from the best, negated."""
 

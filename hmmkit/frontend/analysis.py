@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hmmkit.frontend.endpoints import find_word
 from hmmkit.frontend.pitch import pitch_vectors
@@ -13,7 +12,6 @@ from hmmkit.frontend.settings import PITCH_COLUMNS, FrontEnd
 from hmmkit.frontend.spectrum import analyse_frames
 from hmmkit.system.arrays import F32, F64, I64, Array, offsets_of, owners_of, ranges
 
-_SAMPLES_AT_ONCE = 1 << 16
 _STILL = 1e-3
 """A signal whose samples span less than this holds no sound."""
 
@@ -77,7 +75,7 @@ def finish(statics: Statics, settings: FrontEnd) -> Analysis:
 def _statics(signals: Sequence[F32], settings: FrontEnd, rate: int) -> Statics:
     window, step = settings.frame_samples(rate)
     sizes = np.array([len(signal) for signal in signals], np.int64)
-    sounding = [len(signal) >= window and float(np.ptp(signal)) > _STILL for signal in signals]
+    sounding = [len(signal) >= window and _moves(signal) for signal in signals]
     lengths = np.where(sounding, (sizes - window) // step + 1, 0).astype(np.int64)
     spectral = np.empty((lengths.sum(), settings.coefficients + settings.energies))
     pitch, levels = np.empty((len(spectral), PITCH_COLUMNS * settings.pitch), np.float32), np.empty(len(spectral))
@@ -85,13 +83,15 @@ def _statics(signals: Sequence[F32], settings: FrontEnd, rate: int) -> Statics:
         samples = np.concatenate([_dithered(signal, settings.dither) for signal in signals])
         places = step * ranges(np.zeros_like(lengths), lengths)
         starts = np.repeat(offsets_of(sizes)[:-1], lengths) + places
-        windows, stride = sliding_window_view(samples, window), max(1, _SAMPLES_AT_ONCE // window)
-        for first in range(0, len(starts), stride):
-            run = slice(first, first + stride)
-            spectral[run], levels[run] = analyse_frames(windows[starts[run]].astype(np.float64), settings, rate)
+        spectral, levels = analyse_frames(samples, starts, settings, rate)
         if settings.pitch:
             pitch = pitch_vectors(samples, places + window // 2, sizes, lengths, levels, rate)
     return Statics(spectral, pitch, levels, lengths)
+
+
+def _moves(signal: F32) -> bool:
+    # Two samples settle it for nearly every recording, which saves a look at all of them.
+    return abs(signal.item(0) - signal.item(len(signal) // 2)) > _STILL or float(np.ptp(signal)) > _STILL
 
 
 def _dithered(signal: F32, amount: float) -> F32:

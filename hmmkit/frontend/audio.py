@@ -166,7 +166,8 @@ def checked_rate(rate: int) -> int:
 
 def _stretch(span: Span, rate: int, length: int, channels: int) -> tuple[int, int]:
     """The first sample of `span` and the number of samples in it."""
-    first, end = (round(min(edge * checked_rate(rate), length)) for edge in span)
+    checked_rate(rate)
+    first, end = (0, length) if span == WHOLE else (round(min(edge * rate, length)) for edge in span)
     if first == length > 0:
         raise HmmkitError(f"ends at {length / rate:.3f} s, before the start of {span[0]:g} s; times are seconds")
     limits.check((end - first) * channels, limits.SAMPLES, "samples", _CUT_IT)

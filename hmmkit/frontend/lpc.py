@@ -22,7 +22,7 @@ def levinson_durbin(correlation: F64) -> tuple[F64, F64, F64]:
     predictor, reflection = np.zeros_like(lags[1:]), np.zeros_like(lags[1:])
     residual = lags[0].copy()
     for i in range(order):
-        unexplained = lags[i + 1] + sum(predictor[j] * lags[i - j] for j in range(i))
+        unexplained = lags[i + 1] + np.einsum("jt,jt->t", predictor[:i], lags[i:0:-1])
         sound = (residual > 1e-12 * lags[0]) & (np.abs(unexplained) < residual)
         np.divide(unexplained, residual, out=reflection[i], where=sound)
         predictor[:i] -= reflection[i] * predictor[:i][::-1]
@@ -36,6 +36,7 @@ def predictor_to_cepstra(predictor: F64, count: int) -> F64:
     a = np.ascontiguousarray(predictor.T)
     cepstra = np.zeros((count, a.shape[1]))
     for n in range(1, count + 1):
-        history = sum((n - i) * a[i - 1] * cepstra[n - i - 1] for i in range(1, min(n, len(a) + 1)))
+        i = np.arange(1, min(n, len(a) + 1))
+        history = np.einsum("i,it,it->t", (n - i).astype(float), a[: len(i)], cepstra[n - i - 1])
         cepstra[n - 1] = -(a[n - 1] if n <= len(a) else 0) - history / n
     return cepstra.T

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ I64 = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 Array = NDArray[Any]
+Random: TypeAlias = "np.random.Generator"
+"""In quotes, as importing that module would slow the start of every command."""
 
 
 def offsets_of(lengths: Sequence[int] | Ints) -> I64:

@@ -24,8 +24,9 @@ def refuse_to_replace(output: str, inputs: Sequence[str]) -> None:
     if os.path.isfile(output):
         identity = os.stat(output)
         for path in inputs:
-            if os.path.exists(path) and os.path.samestat(identity, os.stat(path)):
-                raise HmmkitError(f"{output}: is also an input, which would be lost; choose another output name")
+            with suppress(OSError, ValueError):  # An input that is not there is reported when it is read.
+                if os.path.samestat(identity, os.stat(path)):
+                    raise HmmkitError(f"{output}: is also an input, which would be lost; choose another output name")
 
 
 @contextmanager

@@ -28,7 +28,7 @@ class Design(Settings):
     fixed_codebook: bool = False
     branches: int = between(5, 1, limits.COMPONENTS)
     untied: bool = False
-    templates: int = between(12, 1, 1e6)
+    templates: int = between(30, 1, 1e6)
 
     @classmethod
     def chosen(cls, given: Mapping[str, Any], phones: bool = False) -> "Design":

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmkit.core import native
-from hmmkit.system.arrays import F32, F64, I32, group_indices
+from hmmkit.system.arrays import F32, F64, I32, Random, group_indices
 from hmmkit.system.parallel import ordered_map
 
 _TOLERANCE = 1e-3
@@ -84,7 +84,7 @@ def _assign_to_all(frames: F32, centres: F32, jobs: int) -> Clustering:
         centres = np.vstack([centres[used], frames[worst[clustering.distances[worst] > 0]]])
 
 
-def binary_splitting(frames: F32, size: int, rng: np.random.Generator, jobs: int = 1) -> Iterator[Clustering]:
+def binary_splitting(frames: F32, size: int, rng: Random, jobs: int = 1) -> Iterator[Clustering]:
     """Clusterings of 1, 2, 4 and so on up to `size` cells, or up to the number of distinct frames."""
     clustering = assign(frames, frames.mean(axis=0, keepdims=True, dtype=np.float64).astype(np.float32))
     yield clustering
@@ -102,6 +102,6 @@ def binary_splitting(frames: F32, size: int, rng: np.random.Generator, jobs: int
         yield clustering
 
 
-def kmeans(frames: F32, size: int, rng: np.random.Generator) -> Clustering:
+def kmeans(frames: F32, size: int, rng: Random) -> Clustering:
     *_, last = binary_splitting(frames, size, rng)
     return last

@@ -20,7 +20,7 @@ table dow-jones.tsv
 methods="dtw discrete semi-continuous mixtures tied full full-unsmoothed mmi mce"
 methods+=" post-processor histogram gamma second-order conditional"
 voters=(mmi mixtures full plain dtw)
-corpus=all.tsv passes=() templates=12 adapted=6
+corpus=all.tsv passes=() templates=30 adapted=6
 if $quick; then
     methods="dtw mmi gamma second-order conditional" voters=(mmi plain dtw)
     corpus=small.tsv passes=(--iterations 2) templates=3 adapted=1

@@ -10,7 +10,7 @@ import numpy as np
 from hmmkit.frontend.features import Batch
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.rules import UpdateRules
-from hmmkit.system.arrays import F32, F64, I32, I64, Array, Ints
+from hmmkit.system.arrays import F32, F64, I32, I64, Array, Ints, Random
 from hmmkit.system.errors import HmmkitError
 
 Statistics = dict[str, F64]
@@ -71,7 +71,7 @@ class Densities(ABC):
         """Textbook (8.66), with (densities, sets) `weights` for these densities and then the others."""
         raise HmmkitError("this kind of model cannot be interpolated; use gmm or discrete models, or vote")
 
-    def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
+    def sample(self, indices: Ints, rng: Random) -> F32:
         """(indices, dimensions): a frame from each of these densities."""
         raise HmmkitError("this kind of model scores frames but cannot make them; sample from a gmm or a discrete one")
 
@@ -95,14 +95,14 @@ class Densities(ABC):
         """Raises unless the fields, which may come from a file, agree with each other and with the features."""
 
 
-def draw(probabilities: F64, offsets: Ints, rows: Ints, rng: np.random.Generator) -> I64:
+def draw(probabilities: F64, offsets: Ints, rows: Ints, rng: Random) -> I64:
     """For each of `rows`, a place from offsets[row] up to offsets[row + 1], drawn by the probabilities there."""
     edges = np.append(0, np.cumsum(probabilities))
     places = np.searchsorted(edges, rng.uniform(edges[offsets[rows]], edges[offsets[rows + 1]]), "right") - 1
     return np.asarray(np.minimum(places, offsets[rows + 1] - 1))
 
 
-def draw_columns(probabilities: F64, rows: Ints, rng: np.random.Generator) -> I64:
+def draw_columns(probabilities: F64, rows: Ints, rng: Random) -> I64:
     """The same for the rows of a matrix."""
     width = probabilities.shape[1]
     return np.asarray(draw(probabilities.ravel(), width * np.arange(len(probabilities) + 1), rows, rng) % width)

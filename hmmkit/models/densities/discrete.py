@@ -14,7 +14,7 @@ from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.codebook import Codebook
 from hmmkit.models.densities.base import Densities, Evaluation, Statistics, check_array, draw_columns
 from hmmkit.models.rules import UpdateRules, floored_rows, free_parameters
-from hmmkit.system.arrays import F32, F64, I32, I64, Ints, log
+from hmmkit.system.arrays import F32, F64, I32, I64, Ints, Random, log
 from hmmkit.system.errors import HmmkitError
 
 
@@ -90,7 +90,7 @@ class Discrete(Densities):
         probabilities = np.vstack([self.probabilities, other.probabilities])
         return dataclasses.replace(self, probabilities=probabilities, books=np.append(self.books, other.books))
 
-    def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
+    def sample(self, indices: Ints, rng: Random) -> F32:
         """Symbols, or the codewords that stand for them."""
         symbols = draw_columns(self.probabilities, indices, rng)
         return np.asarray(

@@ -10,7 +10,7 @@ from hmmkit.frontend.settings import FrontEnd
 from hmmkit.models.densities.base import Evaluation, Statistics, check_array, draw
 from hmmkit.models.densities.mixtures import Mixtures
 from hmmkit.models.rules import UpdateRules
-from hmmkit.system.arrays import F32, F64, I32, Ints, log, offsets_of, owners_of, ranges
+from hmmkit.system.arrays import F32, F64, I32, Ints, Random, log, offsets_of, owners_of, ranges
 from hmmkit.system.errors import HmmkitError
 
 _NEGLIGIBLE = 1e-6
@@ -65,7 +65,7 @@ class FullGaussianMixtures(Mixtures):
         values, vectors = np.linalg.eigh(variances * np.maximum(trust[:, None, None], np.eye(len(unit))) / unit)
         return np.asarray((vectors * np.maximum(values, 1)[:, None]) @ vectors.transpose(0, 2, 1) * unit)
 
-    def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
+    def sample(self, indices: Ints, rng: Random) -> F32:
         components = draw(self.weights, self.offsets, indices, rng)
         frames = rng.normal(size=(len(components), len(self.spread)))
         for component in np.unique(components):

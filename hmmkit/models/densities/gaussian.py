@@ -10,7 +10,7 @@ from hmmkit.frontend.features import Batch
 from hmmkit.models.densities.base import Evaluation, Statistics, draw
 from hmmkit.models.densities.mixtures import Mixtures
 from hmmkit.models.rules import UpdateRules
-from hmmkit.system.arrays import F32, F64, I32, I64, Ints, log
+from hmmkit.system.arrays import F32, F64, I32, I64, Ints, Random, log
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class GaussianMixtures(Mixtures):
     def regularised(self, variances: F64, frames: F64, rules: UpdateRules) -> F64:
         return np.maximum(variances, self.floor(rules))
 
-    def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
+    def sample(self, indices: Ints, rng: Random) -> F32:
         components = draw(self.weights, self.offsets, indices, rng)
         return rng.normal(self.means[components], np.sqrt(self.variances[components])).astype(np.float32)
 

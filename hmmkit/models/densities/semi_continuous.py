@@ -12,7 +12,7 @@ from hmmkit.models.densities.base import Densities, Evaluation, Statistics, chec
 from hmmkit.models.densities.discrete import columns_by_book
 from hmmkit.models.densities.mixtures import Mixtures
 from hmmkit.models.rules import UpdateRules, floored_rows, free_parameters
-from hmmkit.system.arrays import F32, F64, I32, I64, Ints, log, offsets_of
+from hmmkit.system.arrays import F32, F64, I32, I64, Ints, Random, log, offsets_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class SemiContinuous(Densities):
             weights=(weights / weights.sum(axis=1, keepdims=True)).ravel(),
         )
 
-    def sample(self, indices: Ints, rng: np.random.Generator) -> F32:
+    def sample(self, indices: Ints, rng: Random) -> F32:
         return self.codewords.sample(self.size * self.books[indices] + draw_columns(self.weights, indices, rng), rng)
 
     def parameter_count(self, rules: UpdateRules) -> int:
