@@ -118,7 +118,7 @@ class Bench:
             kept = np.array([bool(row["word"]) for row in answers(test, "--reject")])
             known = np.array([row["word"] not in unknown for row in test])
             print(
-                f"quarter {offset + 1}: {1 - kept[~known].mean():.1%} refused, {kept[known].mean():.1%} of the rest kept"
+                f"quarter {offset + 1}: {1 - kept[~known].mean():.1%} refused, {kept[known].mean():.1%} of others kept"
             )
 
 

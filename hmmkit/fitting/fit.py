@@ -53,8 +53,7 @@ def fit(
     recordings.column("word")
     if plan.preset == "best" and front_end.kind == "symbols":
         raise HmmkitError(f"{recordings.name}: holds symbols, but a network needs vectors; use --preset default")
-    clips = suspects.ClipDetector()
-    material = Material.read(recordings, front_end, reading, clips, jobs)
+    material = Material.read(recordings, front_end, reading, suspects.clipping, jobs)
     log.info("aligning %s", counted(len(material.features), "recording"))
     with log.hushed():
         draft = Draft.of(material, plan, lexicon, seed, jobs)
@@ -90,7 +89,11 @@ def fit(
     if rehearsed:
         trials, held_out = _rehearse(trial_models, rehearsed, material.features, seed, jobs)
         model = dataclasses.replace(model, calibration=calibrated(trials, len(model.lexicon)))
-    found += [*suspects.duplicated(material.features), *suspects.silent(material.features), *clips.suspects()]
+    found += [
+        *suspects.duplicated(material.features),
+        *suspects.silent(material.features),
+        *suspects.clipped(material.features),
+    ]
     return Outcome(model, plan, held_out, by_speaker, found)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from hmmkit.fitting.draft import Draft
 from hmmkit.fitting.folds import Fold, cross_scores
 from hmmkit.frontend.audio import Audio
+from hmmkit.frontend.extraction import REMARKS
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.model import Model
 from hmmkit.system.arrays import group_indices
@@ -24,23 +25,18 @@ class Suspect(NamedTuple):
     detail: str
 
 
-class ClipDetector:
+def clipping(audio: Audio) -> str:
     """A listener. Clipping shows as many samples at the very extremes, whatever the gain was afterwards."""
+    low, high, total = audio.samples.min(), audio.samples.max(), len(audio.samples)
+    slack = 1e-3 * (high - low)
+    count = np.count_nonzero((audio.samples >= high - slack) | (audio.samples <= low + slack))
+    return f"{count / total:.1%}" if high - low > 2000 and count > max(_CLIPPED_SAMPLES, _CLIPPED_SHARE * total) else ""
 
-    def __init__(self) -> None:
-        self._shares: dict[str, float] = {}
 
-    def __call__(self, id_: str, audio: Audio) -> None:
-        low, high = audio.samples.min(), audio.samples.max()
-        if high - low > 2000:
-            slack = 1e-3 * (high - low)
-            count = np.count_nonzero((audio.samples >= high - slack) | (audio.samples <= low + slack))
-            if count > max(_CLIPPED_SAMPLES, _CLIPPED_SHARE * len(audio.samples)):
-                self._shares[id_] = count / len(audio.samples)
-
-    def suspects(self) -> list[Suspect]:
-        ranked = sorted(self._shares.items(), key=lambda item: (-item[1], item[0]))
-        return [Suspect(id_, "clipped", f"{share:.1%} of the samples are at the limit") for id_, share in ranked]
+def clipped(features: FeatureSet) -> list[Suspect]:
+    pairs = zip(features.recordings.ids, features.recordings.optional(REMARKS), strict=True)
+    ranked = sorted((pair for pair in pairs if pair[1]), key=lambda pair: -float(pair[1].rstrip("%")))
+    return [Suspect(id_, "clipped", f"{share} of the samples are at the limit") for id_, share in ranked]
 
 
 def silent(features: FeatureSet) -> list[Suspect]:

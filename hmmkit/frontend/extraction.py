@@ -1,4 +1,4 @@
-"""Running the front end over a list, on several threads, with every bad recording named."""
+"""Running the front end over a list, on several cores, with every bad recording named."""
 
 import dataclasses
 import hashlib
@@ -11,19 +11,21 @@ import numpy as np
 from hmmkit.corpus.lists import RecordingList, joined
 from hmmkit.corpus.parts import WHOLE, Part
 from hmmkit.frontend.analysis import Analysis, analyse
-from hmmkit.frontend.audio import PLAINLY, Audio, Reading
+from hmmkit.frontend.audio import PLAINLY, Audio, Reading, Span
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.settings import FrontEnd
-from hmmkit.frontend.sources import Source, audio_source, read_source, settled
+from hmmkit.frontend.sources import audio_source, read_source, settled
 from hmmkit.system import log
 from hmmkit.system.arrays import F32, offsets_of
 from hmmkit.system.errors import HmmkitError, counted, itemised, quoted
+from hmmkit.system.forks import forked_map
 from hmmkit.system.outputs import protect
-from hmmkit.system.parallel import ordered_map
 
 _RECORDINGS_AT_ONCE = 64
-Listener = Callable[[str, Audio], None]
-"""Is shown each recording's id and audio, on any thread."""
+Listener = Callable[[Audio], str]
+"""Says something of each recording's audio, which goes into the column below."""
+REMARKS = "Remarks"
+"""A list's own columns are in lower case."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class _Piece:
     warnings: list[str] = field(default_factory=list)
     onsets: list[float] = field(default_factory=list)
     narrow: list[int] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
 
 def extract(
@@ -90,21 +93,15 @@ def extract_in_pieces(
     recordings = recordings.select(part.share(len(recordings)))
     paths, spans = recordings.column("path"), recordings.spans()
 
-    def read(row: int) -> Source:
-        source = read_source(paths[row], spans[row], settings, reading)
-        if listener and source.audio:
-            listener(recordings.ids[row], source.audio)
-        return source
-
     def work(rows: range) -> _Piece:
-        return _read_and_analyse(rows, read, paths, spans, settings)
+        return _read_and_analyse(rows, paths, spans, settings, reading, listener)
 
     everything = range(len(recordings))
     runs = [everything[first : first + _RECORDINGS_AT_ONCE] for first in everything[::_RECORDINGS_AT_ONCE]]
     errors: dict[int, str] = {}
     narrow: list[int] = []
     soundless: list[str] = []
-    for piece in log.progress(ordered_map(work, runs, jobs), len(runs), "extracting"):
+    for piece in log.progress(forked_map(work, runs, jobs), len(runs), "extracting"):
         errors |= piece.errors
         narrow += piece.narrow
         for warning in piece.warnings:
@@ -124,15 +121,16 @@ def extract_in_pieces(
 
 def _read_and_analyse(
     rows: range,
-    read: Callable[[int], Source],
     paths: Sequence[str],
-    spans: Sequence[tuple[float, float]],
+    spans: Sequence[Span],
     settings: FrontEnd,
+    reading: Reading,
+    listener: Listener | None,
 ) -> _Piece:
     piece, signals, held, analysis = _Piece(), list[F32](), 0, settings
     for row in rows:
         try:
-            source = read(row)
+            source = read_source(paths[row], spans[row], settings, reading)
         except HmmkitError as error:
             piece.errors[row] = f"{shown_path(paths[row])}: {error}"
             continue
@@ -146,6 +144,8 @@ def _read_and_analyse(
         signals.append(source.data)
         if source.warning:
             piece.warnings.append(f"{shown_path(paths[row])}: {source.warning}")
+        if listener:
+            piece.remarks.append(listener(source.audio) if source.audio else "")
         if source.narrow:
             piece.narrow.append(row)
         held += source.data.size
@@ -164,6 +164,8 @@ def _as_features(piece: _Piece, recordings: RecordingList, settings: FrontEnd) -
         for name in ("vectors", "levels", "lengths", "onsets")
     )
     onsets += piece.onsets
+    if piece.remarks:
+        recordings = RecordingList(recordings.columns | {REMARKS: piece.remarks}, recordings.name)
     return FeatureSet(settings, recordings, vectors, levels, offsets_of(lengths)[:-1], lengths, onsets)
 
 

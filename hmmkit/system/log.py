@@ -44,4 +44,5 @@ def progress(items: Iterable[T], total: int, label: str) -> Iterable[T]:
         return items
     from tqdm import tqdm
 
+    tqdm.monitor_interval = 0  # Its thread would rule out forking.
     return tqdm(items, label, total, leave=False, delay=1, bar_format="{l_bar}{bar}| {remaining} left")

@@ -1,4 +1,4 @@
-"""Threads. The compiled core and NumPy release the GIL, so nothing needs another process."""
+"""Threads. The compiled core and NumPy release the GIL."""
 
 import math
 import os

@@ -1,6 +1,8 @@
 import math
+import sys
 
 import pytest
+from support import run
 
 from hmmkit.system.parallel import cpu_quota, ordered_map
 
@@ -24,3 +26,18 @@ def test_container_limits(tmp_path, groups, files, cores):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert cpu_quota(tmp_path) == cores
+
+
+def test_forked_work_comes_in_order_and_its_faults_reach_the_parent():
+    script = """
+import os
+from hmmkit.system.forks import forked_map
+found = list(forked_map(lambda n: (n, os.getpid()), range(20), 3))
+print([n for n, _ in found] == list(range(20)), len({pid for _, pid in found} - {os.getpid()}))
+for work in (lambda n: 1 / (n - 7), lambda n: os.kill(os.getpid(), 9)):
+    try:
+        list(forked_map(work, range(20), 2))
+    except Exception as error:
+        print(type(error).__name__)
+"""
+    assert run(sys.executable, "-c", script).stdout.split() == ["True", "3", "ZeroDivisionError", "HmmkitError"]
