@@ -4,6 +4,7 @@ import click
 
 from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, OUTPUT_FOLDER, command
+from hmmkit.corpus.lexicon import read_lexicon
 from hmmkit.corpus.lists import write_list
 from hmmkit.corpus.segments import list_of_segments
 from hmmkit.decoding.boundaries import LEVELS, find_boundaries
@@ -21,6 +22,7 @@ from hmmkit.system.outputs import file_names, write_text
 @options.features("INPUT...")
 @click.option("--level", type=click.Choice(LEVELS), default="phone", show_default=True, help="What a row is.")
 @click.option("--textgrids", type=OUTPUT_FOLDER, metavar="DIR", help="Also write Praat TextGrids, with every level.")
+@click.option("--lexicon", type=INPUT, metavar="FILE", help="Spell the words by this lexicon instead of the model's.")
 @options.labels
 @options.reading
 @options.jobs
@@ -30,6 +32,7 @@ def run(
     features_paths: tuple[str, ...],
     level: str,
     textgrids: str | None,
+    lexicon: str | None,
     labels: str | None,
     reading: Reading,
     jobs: int,
@@ -46,6 +49,8 @@ def run(
       hmmkit align words.hmm train.feats --level state --textgrids grids/ -o states.tsv
     """
     model = load_model(model_path)
+    if lexicon:
+        model = model.with_lexicon(read_lexicon(lexicon), lexicon)
     features = open_features(features_paths, model, model_path, jobs, reading, labels, lone_part=True)
     found = find_boundaries(model, features, LEVELS if textgrids else [level], jobs)
     if not found:

@@ -12,7 +12,7 @@ from hmmkit.models.rules import UpdateRules
 from hmmkit.training.design import Design
 from hmmkit.training.initialise import initialise
 
-_SHAPE = ("states", "states_per_second", "skips", "silence", "lexicon")
+_SHAPE = ("states", "states_per_second", "max_states", "skips", "silence", "lexicon")
 
 
 @command("init")
@@ -22,6 +22,7 @@ _SHAPE = ("states", "states_per_second", "skips", "silence", "lexicon")
     kind="The kind of model.",
     states="Emitting states in each word; 3 in each phone.",
     states_per_second="Give each word states in proportion to its median length instead.",
+    max_states="With --states-per-second: the most states in a word.",
     skips="States that a transition may jump over; 1 for multi-branch and dtw.",
     end="Where a path may end: after the last state or, as for multi-branch, in any.",
     silence="Add one silence model, optional before and after every word.",

@@ -4,6 +4,7 @@ from hmmkit.cli import options
 from hmmkit.cli.command import INPUT, command
 from hmmkit.formats.inputs import open_features
 from hmmkit.formats.model_file import load_model, save_model
+from hmmkit.frontend.audio import Reading
 from hmmkit.models import expansions
 from hmmkit.system import limits
 from hmmkit.system.errors import about
@@ -25,6 +26,8 @@ _COUNT = options.WholeNumber(1, limits.COMPONENTS)
     "[default: mixture]",
 )
 @click.option("--second-order", is_flag=True, help="Let each transition depend on the last two states.")
+@options.labels
+@options.reading
 @options.seed
 @options.jobs
 @options.output("M2.hmm")
@@ -35,6 +38,8 @@ def run(
     branches: int | None,
     by: str | None,
     second_order: bool,
+    labels: str | None,
+    reading: Reading,
     seed: int,
     jobs: int,
     output: str,
@@ -54,7 +59,7 @@ def run(
     if by == "likelihood" and not features_paths:
         raise click.UsageError("--by likelihood needs the training features after the model")
     model = load_model(model_path)
-    features = open_features(features_paths, model, model_path, jobs) if features_paths else None
+    features = open_features(features_paths, model, model_path, jobs, reading, labels) if features_paths else None
     with about(model_path):
         if mixtures or (branches and by != "likelihood"):
             present = gaussians_of(model, "this split").sizes.max()

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ class Pronunciation(NamedTuple):
 
 
 Lexicon = dict[str, tuple[Pronunciation, ...]]
+Lines = list[tuple[int, str]]
 
 
 class Entry(NamedTuple):
@@ -28,7 +30,10 @@ class Entry(NamedTuple):
     pronunciation: Pronunciation
 
 
-_HEADER = re.compile(r"words?\W+(pronunciations?|phones|phonemes|transcription)\W*", re.IGNORECASE)
+_WORD_HEADERS, _PHONE_HEADERS = (
+    {"word", "words"},
+    {"pronunciation", "pronunciations", "phones", "phonemes", "transcription"},
+)
 _WORD = re.compile(r"""("(?:\\.|[^"\\])+"|'(?:\\.|[^'\\\s])+'|\S+)(?:\s+|$)(.*)""")
 _PROBABILITY = re.compile(r"[0-9]*[.,][0-9]+(e[-+]?[0-9]+)?|[0-9]e-[0-9]+")
 _STRESSED_VOWEL = re.compile(r"(A[AEHOWY]|E[HRY]|I[HY]|O[WY]|U[HW])[012]")
@@ -64,11 +69,11 @@ def read_entries(path: str | Path) -> list[Entry]:
         for number, line in enumerate(read_text(path).split("\n"), 1)
         if line.strip("\t,; \xa0") and not re.match(r"\s*(;;;|#\s|#$|##|sep=.$)", line)
     ]
-    start = next((place + 1 for place, (_, line) in enumerate(lines[:5]) if _HEADER.fullmatch(line.lstrip('"'))), 0)
-    lines = lines[start:]
+    lines = _below_header(lines)
     with about(display_name(path)):
         limits.check(len(lines), 2 * limits.WORDS, "pronunciations", "keep the words that you need")
         separator = next((mark for mark in ";," if all(mark in line and "\t" not in line for _, line in lines)), "\t")
+        _check_columns(lines, separator)
         fields = [_fields(line, separator) for _, line in lines]
         # A bare 1 is also a phone in SAMPA, so it is a probability only where every line has one.
         always_weighted = all(
@@ -88,6 +93,38 @@ def read_entries(path: str | Path) -> list[Entry]:
         if problems:
             raise HmmkitError(itemised("write each word and then its phones, as in 'cat k ae t':", problems))
     return entries
+
+
+def _below_header(lines: Lines) -> Lines:
+    """A header, perhaps under a title, says which columns to take."""
+    for place, (_, line) in enumerate(lines[:5]):
+        for separator in "\t;, ":
+            names = [name.lower() for name in split_cells(line, separator)]
+            word, phones = (
+                next((n for n, name in enumerate(names) if name in own), None)
+                for own in (_WORD_HEADERS, _PHONE_HEADERS)
+            )
+            if word is None or phones is None:
+                continue
+            if separator == " " or (word, phones, any(names[2:])) == (0, 1, False):
+                return lines[place + 1 :]
+            rows = ((number, split_cells(own, separator) + [""] * len(names)) for number, own in lines[place + 1 :])
+            return [(number, f"{cells[word]}\t{cells[phones]}") for number, cells in rows]
+    return lines
+
+
+def _check_columns(lines: Lines, separator: str) -> None:
+    """Without a header, a title or another order of columns would pass for words and phones."""
+    rows = [(number, [cell for cell in split_cells(line, separator) if cell]) for number, line in lines]
+    remedy = "or add a header row with 'word' and 'pronunciation'"
+    tabular = [(number, cells) for number, cells in rows if len(cells) > 1]
+    if sum(" " in cells[0] and " " not in cells[1] and len(cells) == 2 for _, cells in tabular) > len(rows) / 2:
+        raise HmmkitError(f"the first column seems to hold the phones; put the words first, {remedy}")
+    for number, cells in tabular:
+        if any(" " in cell and cell[0] not in "[#" and after[0] != "#" for cell, after in pairwise(cells[1:])):
+            raise HmmkitError(f"line {number}: has another column after its phones; remove it, {remedy}")
+    if tabular and 0 < len(rows) - len(tabular) < min(3, len(tabular)) and rows[-len(tabular) :] == tabular:
+        log.warn("line %d of the lexicon has no columns, unlike the rest; if it is a title, remove it", rows[0][0])
 
 
 def _fields(line: str, separator: str) -> tuple[str, str | None, list[str]]:

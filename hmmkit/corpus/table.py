@@ -7,9 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hmmkit.system.errors import HmmkitError, about, counted, quoted, suggestion
+from hmmkit.system.errors import HmmkitError, counted, quoted, suggestion
 from hmmkit.system.outputs import write_text
-from hmmkit.system.text import display_name, read_text
 
 _SEPARATORS = "\t,;|"
 _TITLE_LINES = 50
@@ -32,12 +31,6 @@ def column_of(columns: Mapping[str, list[str]], name: str) -> list[str]:
     if name.lower() not in columns:
         raise HmmkitError(f"has no column '{name}'; {suggestion(name, columns)}")
     return columns[name.lower()]
-
-
-def read_table(path: str | Path, required: Sequence[str]) -> Table:
-    text = read_text(path)
-    with about(display_name(path)):
-        return parse_table(text, required)
 
 
 def parse_table(text: str, required: Sequence[str]) -> Table:

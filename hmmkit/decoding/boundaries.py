@@ -59,14 +59,11 @@ def _segments(
     origins = np.searchsorted(path.recordings, path.recordings)
     for first, end in pairwise([*firsts.tolist(), len(path.arcs)]):
         row, in_word = int(batch.rows[path.recordings[first]]), bool(path.in_word[first])
-        unit, names = model.units[path.units[first]].name, model.units[path.units[first]].state_names
-        state = (
-            [*names, "exit"][
-                model.units.joined.targets[path.arcs[first]] - model.units.state_offsets[path.units[first]] - 1
-            ]
-            if names
-            else states[first]
-        )
+        number = path.units[first]
+        unit, state = model.units[number].name, states[first]
+        if model.units[number].state_names:
+            place = model.units.joined.targets[path.arcs[first]] - model.units.state_offsets[number]
+            state = model.units[number].names_of_states()[place]
         label = {
             "word": features.words[row] if in_word else unit,
             "phone": unit,

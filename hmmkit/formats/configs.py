@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from hmmkit.formats import container
-from hmmkit.formats.htk.config import HtkConfig, is_htk_config, parse_htk_config
+from hmmkit.formats.htk.config import Config, is_htk_config, parse_htk_config
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.system import limits
 from hmmkit.system.errors import HmmkitError, about, suggestion
@@ -19,11 +19,11 @@ def named_configs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def load_config(config: str) -> HtkConfig:
+def load_config(config: str) -> Config:
     """The settings in a YAML or HTK file, in a named config, or in a model, codebook or feature file."""
     if kind := container.kind_of(config):
         stored = container.load(config, kind, lambda stored: FrontEnd.from_mapping(stored.content["front_end"]))
-        return HtkConfig(stored)
+        return Config(stored)
     named = named_configs()
     if os.path.exists(config) and not os.path.isdir(config):
         path = Path(config)
@@ -38,7 +38,7 @@ def load_config(config: str) -> HtkConfig:
         if "units" not in (settings := parse_yaml(text)):
             if not isinstance(fit := settings.pop("fit", "") or {}, dict):
                 raise HmmkitError("'fit' must have indented 'name: value' lines under it")
-            return HtkConfig(FrontEnd.from_mapping(settings), fit=fit)
+            return Config(FrontEnd.from_mapping(settings), fit=fit)
     from hmmkit.formats.yaml_model import read_yaml_model
 
-    return HtkConfig(read_yaml_model(path).front_end)
+    return Config(read_yaml_model(path).front_end)

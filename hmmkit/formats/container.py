@@ -1,4 +1,4 @@
-"""The envelope of features, codebooks, models and accumulators. docs/formats.md gives the layout.
+"""The envelope of all of hmmkit's own files. docs/formats.md gives the layout.
 
 The index stands after the arrays, so that features can be written as they are made.
 """

@@ -13,7 +13,7 @@ from hmmkit.formats.configs import load_config
 from hmmkit.formats.container import kind_of
 from hmmkit.formats.feature_file import load_features, load_parts
 from hmmkit.formats.htk import script
-from hmmkit.formats.htk.config import HtkConfig
+from hmmkit.formats.htk.config import Config
 from hmmkit.formats.kaldi import is_kaldi_folder, read_kaldi_folder
 from hmmkit.formats.model_file import load_codebook
 from hmmkit.frontend.audio import PLAINLY, Reading
@@ -85,10 +85,10 @@ def open_codebook(path: str | None, features: FeatureSet) -> Codebook | None:
     return codebook
 
 
-def open_config(config: str | None, recordings: RecordingList, default: str) -> HtkConfig:
+def open_config(config: str | None, recordings: RecordingList, default: str) -> Config:
     """The settings in `config` or, without one, those that suit the files of the list."""
     guess = None if config else guess_front_end(recordings.column("path")[0])
-    return HtkConfig(guess) if guess else load_config(config or default)
+    return Config(guess) if guess else load_config(config or default)
 
 
 def open_inputs(paths: Sequence[str], front_end: FrontEnd) -> Iterator[FeatureSet | RecordingList]:
@@ -108,7 +108,7 @@ def _files_at(path: str, suffixes: frozenset[str]) -> list[str]:
 def _is_recording(path: str, suffixes: frozenset[str]) -> bool:
     if os.path.isdir(path):
         return not is_kaldi_folder(path)
-    if path == "-" or kind_of(path):
+    if path == "-" or kind_of(path) or path.lower().endswith((".tsv", ".scp")):
         return False
     # Text or nothing under such a name is a broken recording, and should be reported as one.
     if os.path.splitext(path)[1].lower() in suffixes:

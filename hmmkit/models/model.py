@@ -108,17 +108,7 @@ class Model:
         if len(shapes := {(u.tie, len(u.graph)) for u in self.units if u.tie is not None}) > len(dict(shapes)):
             raise HmmkitError("units with tied transitions differ in their arcs")
         for network in (self.before, self.after):
-            _check_graph(network, len(self.units))
-            check_array(
-                "log weights of units in a network", network.weights * (network.labels != NULL), (len(network),), 0, 0
-            )
-            passable = np.array(
-                [not unit.graph.fewest_frames()[-1] for unit in self.units]
-                if network.labels.max() > NULL and (network.sources > network.targets).any()
-                else [False] * len(self.units)
-            )
-            with about("a loop of silences that may take no frames"):
-                _check_graph(network.relabelled(np.where(passable, NULL, 0)), 1)
+            self._check_margin(network)
         if self.duration_penalty:
             check_array(
                 "duration histograms", self.duration_penalty.histograms, (self.units.joined.states, BINS), 1e-30
@@ -126,6 +116,16 @@ class Model:
         if not (self.lexicon and all(ways and all(way.units for way in ways) for ways in self.lexicon.values())):
             raise HmmkitError("the model needs at least one word, and each word at least one unit")
         check_decodable(self.lexicon, self.units.numbers, "the lexicon")
+
+    def _check_margin(self, network: Graph) -> None:
+        _check_graph(network, len(self.units))
+        of_units = network.weights[network.labels != NULL]
+        check_array("log weights of units in a network", of_units, of_units.shape, 0, 0)
+        passable = np.zeros(len(self.units), bool)
+        for number in network.used_labels().tolist():
+            passable[number] = not self.units[number].graph.fewest_frames()[-1]
+        with about("a loop of silences that may take no frames"):
+            _check_graph(network.relabelled(np.where(passable, NULL, 0)), 1)
 
 
 def _check_graph(graph: Graph, labels: int) -> None:

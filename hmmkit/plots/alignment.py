@@ -40,7 +40,8 @@ def draw_alignment(segments: RecordingList, title: str, reading: Reading, path: 
             sorted({min(edge, last) for span in spans for edge in span}), 0, rate / 2000, "#d2452f", linewidth=1
         )
         middles = [(start + min(end, last)) / 2 for start, end in spans]
-        crowded = (np.diff(middles) < (last - first) / 110 * max(map(len, labels))).any()
+        room = np.convolve([len(label) for label in labels], [1, 1])[1:-1] * (last - first) / 200
+        crowded = (np.diff(middles) < room).any()
         names = axes.secondary_xaxis("top")
         names.set_xticks(middles, map(shortened, labels), rotation=90 * crowded, fontsize=8 if crowded else 11)
         axes.set(title=title, xlabel="seconds", ylabel="kHz", xlim=(first, last))

@@ -114,4 +114,4 @@ def _player(path: str, span: Span, reading: Reading) -> str:
         file.setparams((1, 2, rate, 0, "NONE", ""))
         file.writeframes(np.rint(audio.resampled(rate)).clip(-32768, 32767).astype("<i2").tobytes())
     encoded = base64.b64encode(data.getvalue()).decode()
-    return f'<audio controls preload="metadata" src="data:audio/wav;base64,{encoded}"></audio>'
+    return f'<audio controls preload="none" src="data:audio/wav;base64,{encoded}"></audio>'

@@ -21,15 +21,14 @@ def parse_yaml(text: str) -> dict[str, Any]:
     """A mapping of dicts, lists and strings. Tags mean nothing, and aliases and repeated keys are refused."""
     import yaml
 
+    remedy = "indent with spaces, not tabs" if "\n\t" in text else "write each setting as 'name: value'"
     text = re.sub(r"(?m)^\t+", lambda tabs: "    " * len(tabs[0]), text.replace("\xa0", " "))
     try:
         events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         documents = [_build(next(events), events, 0) for event in events if _is(event, "DocumentStart")]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise HmmkitError(
-            f"line {line}: is not valid YAML: {error.problem}; write each setting as 'name: value'"
-        ) from error
+        raise HmmkitError(f"line {line}: is not valid YAML: {error.problem}; {remedy}") from error
     except yaml.YAMLError as error:
         raise HmmkitError(f"is not valid YAML: {str(error).splitlines()[0]}") from error
     documents = [document for document in documents if document != ""]

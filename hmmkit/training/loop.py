@@ -112,10 +112,9 @@ def _rehearse(model: Model, features: FeatureSet, schedule: Schedule, jobs: int,
         return discriminative_pass(model, examples, schedule.method, schedule, number, jobs)[0], right
 
     def enough(history: list[float]) -> bool:
-        if len(history) <= _PATIENCE:
-            return len(history) > schedule.max_iterations
         # Less than a twentieth of an error is no gain.
-        return len(history) > schedule.max_iterations or max(history[-_PATIENCE:]) < max(history[:-_PATIENCE]) + 0.05
+        stalled = len(history) > _PATIENCE and max(history[-_PATIENCE:]) < max(history[:-_PATIENCE]) + 0.05
+        return stalled or len(history) > schedule.max_iterations
 
     iterate(model, run_pass, enough, progress, "rehearsal")
     passes = int(np.argmax(progress.histories["rehearsal"]))

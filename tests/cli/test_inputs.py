@@ -58,6 +58,7 @@ def test_each_file_gets_its_answer(digits):
         "calibrate M L",
         "durations M L",
         "interpolate M M L",
+        "split M L --mixtures 2",
     ],
 )
 def test_every_command_names_the_bad_files_and_can_skip_them(digits, line):

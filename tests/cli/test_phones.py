@@ -100,3 +100,11 @@ def test_segments_can_be_extracted_and_textgrids_hold_the_same_times(demo, phone
     rows = [row for row in rows_of(Path("out/segments.tsv")) if "go_f1_2" in row["recording"]]
     intervals = re.findall(r'xmin = (\S+)\s+xmax = (\S+)\s+text = "(.*)"', tiers["phone"])
     assert intervals == [(row["start"], row["end"], row["word"]) for row in rows]
+
+
+def test_align_takes_a_word_that_the_model_lacks_from_another_lexicon(demo):
+    hmmkit("init", demo / "train.feats", "--lexicon", ROOT / "demo/lexicon.txt", "--silence", "-o", "model")
+    Path("lexicon").write_text("less l eh s\n")
+    write_rows("list", "path word", [(ROOT / "demo/audio/yes_m1_1.flac", "less")])
+    phones = [row["word"] for row in rows_of(hmmkit("align", "model", "list", "--lexicon", "lexicon").stdout)]
+    assert [phone for phone in phones if phone != "<sil>"] == ["l", "eh", "s"]

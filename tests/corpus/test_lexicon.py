@@ -41,3 +41,22 @@ def test_words_with_spaces_digits_for_phones_tones_and_probabilities():
 def test_bad_lines_are_all_named():
     with pytest.raises(HmmkitError, match=r"line 1: 'cat' has no phones\n  line 3: the probability 2.5"):
         read(b"cat\ndog d o g\nemu 2.5 i m u\n")
+
+
+def test_a_header_says_which_columns_to_take_and_without_one_doubt_is_named(caplog):
+    def read(text):
+        Path("lexicon").write_text(text)
+        return {word: ways[0].units for word, ways in read_lexicon("lexicon").items()}
+
+    assert read("My words\nNote;Phones;Word\nrare;k ae t;cat\n;d oh g;dog\n") == {
+        "cat": ("k", "ae", "t"),
+        "dog": ("d", "oh", "g"),
+    }
+    for text, cause in (
+        ("k ae t\tcat\n", "put the words first"),
+        ("cat\tk ae t\trare\n", "line 1: has another column"),
+    ):
+        with pytest.raises(HmmkitError, match=cause):
+            read(text)
+    read("My words\ncat\tk ae t\ndog\td oh g\n")
+    assert "if it is a title" in caplog.text

@@ -54,7 +54,7 @@ class Storage:
 
 
 @dataclass(frozen=True)
-class HtkConfig:
+class Config:
     """A front end, and what else a config may say."""
 
     front_end: FrontEnd
@@ -68,7 +68,7 @@ def is_htk_config(text: str) -> bool:
     return any(_LINE.fullmatch(line) for line in text.split("\n", 200)[:200])
 
 
-def parse_htk_config(text: str, folder: str = "") -> HtkConfig:
+def parse_htk_config(text: str, folder: str = "") -> Config:
     given = _settings(text)
     vq_table = given.get("VQTABLE", "").replace("\\", "/") or None
     if vq_table and not os.path.exists(vq_table):
@@ -77,7 +77,7 @@ def parse_htk_config(text: str, folder: str = "") -> HtkConfig:
         as_flag(given.get(name, usual), name)
         for name, usual in (("SAVECOMPRESSED", "F"), ("SAVEWITHCRC", "T"), ("NATURALWRITEORDER", "F"))
     )
-    return HtkConfig(_front_end(given), Storage(next(flags), next(flags), "=" if next(flags) else ">"), vq_table)
+    return Config(_front_end(given), Storage(next(flags), next(flags), "=" if next(flags) else ">"), vq_table)
 
 
 def _settings(text: str) -> dict[str, str]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hmmkit.corpus.lexicon import Entry, Pronunciation, gathered, read_entries
-from hmmkit.formats.htk.config import HtkConfig
+from hmmkit.formats.htk.config import Config
 from hmmkit.formats.htk.definitions import Definitions, Hmm
 from hmmkit.formats.htk.densities import densities_of, groups_of
 from hmmkit.formats.htk.lattice import END, START, Links, WordNetwork, read_network
@@ -29,7 +29,7 @@ from hmmkit.trellis.graph import Arc, Graph
 Dictionary = dict[str, list[Entry]]
 
 
-def import_htk(files: Sequence[str], dictionary: str | None, network: str | None, config: HtkConfig | None) -> Model:
+def import_htk(files: Sequence[str], dictionary: str | None, network: str | None, config: Config | None) -> Model:
     """`files` are definitions, macros before their use, and any model lists."""
     found, aliases = Definitions(), dict[str, str]()
     for path in files:
@@ -90,7 +90,7 @@ def _read_model_list(path: str) -> dict[str, str]:
     return aliases
 
 
-def _front_end(kind: ParameterKind, size: int, symbols: int, config: HtkConfig | None) -> FrontEnd:
+def _front_end(kind: ParameterKind, size: int, symbols: int, config: Config | None) -> FrontEnd:
     if symbols:
         return FrontEnd(kind="symbols", alphabet=" ".join(str(symbol + 1) for symbol in range(symbols)))
     wanted = ParameterKind(kind.base, kind.qualifiers - {"V"})
