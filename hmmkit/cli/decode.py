@@ -21,6 +21,7 @@ from hmmkit.frontend.audio import Reading
 from hmmkit.frontend.extraction import extract_in_pieces
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.frontend.stream import input_is_wav
+from hmmkit.models.calibration import FEW_WORDS
 from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, about, quoted
 from hmmkit.system.outputs import write_text
@@ -101,6 +102,10 @@ def run(
         with about(model_path):
             model = without_term(model, drop_term)
     decoder, front_end = Decoder(model, scoring == "forward", math.inf if beam == 0 else beam), model.front_end
+    if reject and not model.calibration.recordings:
+        log.warn("%s: its confidence is only a guess, so --reject may refuse much; run hmmkit calibrate", model_path)
+    if reject and len(model.lexicon) < FEW_WORDS:
+        log.warn("%s: has too few words to reject other speech well; train it on some other words too", model_path)
     if segment and not front_end.takes_audio:
         raise HmmkitError(f"{model_path}: does not take audio, which --segment needs")
 

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,7 +68,7 @@ def list_from_table(table: Table, folder: str, name: str) -> RecordingList:
     for label in ("word", "speaker"):
         if label in columns:
             columns[label] = [canonical(value) for value in columns[label]]
-    given = columns.pop("id", None) or written
+    given = columns.pop("id", None) or _default_ids(written, columns.get("start"))
     ids = [id_.replace("\\", "/") or path for id_, path in zip(given, written, strict=True)]
     resolve = _Resolver(folder)
     recordings = RecordingList({"id": ids, **columns, "path": [resolve(path) for path in written]}, name)
@@ -83,6 +83,14 @@ def list_from_table(table: Table, folder: str, name: str) -> RecordingList:
         raise HmmkitError(itemised("mend these rows:", problems))
     _warn_of_case(columns.get("word", []), name)
     return recordings
+
+
+def _default_ids(paths: list[str], starts: list[str] | None) -> list[str]:
+    """Stretches of one file are told apart by their starts."""
+    if not starts:
+        return paths
+    uses = Counter(paths)
+    return [f"{path}@{start or 0}" if uses[path] > 1 else path for path, start in zip(paths, starts, strict=True)]
 
 
 class _Resolver:

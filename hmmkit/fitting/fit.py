@@ -50,9 +50,8 @@ def fit(
     jobs: int,
 ) -> Outcome:
     """`may_change` says whether the front end is only a starting point."""
-    recordings.column("word")
-    if plan.preset == "best" and front_end.kind == "symbols":
-        raise HmmkitError(f"{recordings.name}: holds symbols, but a network needs vectors; use --preset default")
+    if (plan.preset == "best" or plan.mixtures) and front_end.kind == "symbols":
+        raise HmmkitError(f"{recordings.name}: holds symbols, but --preset best and --mixtures need vectors")
     material = Material.read(recordings, front_end, reading, suspects.clipping, jobs)
     log.info("aligning %s", counted(len(material.features), "recording"))
     with log.hushed():
@@ -63,6 +62,8 @@ def fit(
     if may_change and (chosen := choose_front_end(draft, folds, jobs)) != material.features.front_end:
         with log.hushed():  # From the beginning, so that the saved config gives the same model.
             draft = Draft.of(material := material.under(chosen, jobs), plan, lexicon, seed, jobs)
+    if plan.copies and not material.spectra:
+        log.warn("no copies are made, as they need audio and mel features without endpoint or decimation")
     if plan.copies is None or not material.spectra:
         plan = dataclasses.replace(plan, copies=copies_for(draft))
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from hmmkit.corpus import partition
 from hmmkit.corpus.lexicon import units_of
+from hmmkit.corpus.lists import RecordingList
 from hmmkit.decoding.decoder import Decoder
 from hmmkit.fitting.draft import Draft
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.densities.base import add_statistics
 from hmmkit.models.model import Model
+from hmmkit.system import log
 from hmmkit.system.arrays import F64, I64
 from hmmkit.training.aligned import AlignedFrames, statistics_of
 
@@ -28,8 +30,14 @@ class Fold:
 def folds_of(draft: Draft, seed: int) -> tuple[list[Fold], bool]:
     """The folds, and whether they are by speaker. There are none if hardly any word was said twice."""
     recordings, rows = draft.material.features.recordings.select(draft.usable.tolist()), draft.usable
-    speakers, words, lexicon = set(recordings.optional("speaker")), recordings.column("word"), draft.model.lexicon
-    for by, groups in (("speaker", len(speakers) * ("" not in speakers)), (None, len(rows))):
+    speakers, words, lexicon = recordings.optional("speaker"), recordings.column("word"), draft.model.lexicon
+    if any(speakers):
+        log.skipped(
+            [id_ for id_, name in zip(recordings.ids, speakers, strict=True) if not name],
+            "no speaker, so all taken for one",
+        )
+    recordings = RecordingList(recordings.columns | {"speaker": [name or " " for name in speakers]})
+    for by, groups in (("speaker", len(set(speakers))), (None, len(rows))):
         folds = []
         for left_out in partition.folds(recordings, by, min(groups, _FOLDS), seed) if groups > 1 else []:
             rest = partition.other_rows(recordings, left_out)

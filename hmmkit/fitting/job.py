@@ -9,7 +9,8 @@ from hmmkit.fitting.fit import Outcome, fit
 from hmmkit.fitting.plan import Plan
 from hmmkit.formats.inputs import open_config, open_list
 from hmmkit.frontend.audio import Reading
-from hmmkit.system.errors import about
+from hmmkit.system.errors import HmmkitError, about
+from hmmkit.system.parallel import one_blas_thread
 from hmmkit.system.yaml_text import dump_yaml
 
 
@@ -25,13 +26,25 @@ def fit_list(
 ) -> Outcome:
     """`choices` are fields of the plan, which overrule those in the config."""
     recordings = open_list(path, labels)
-    words, settings = recordings.column("word"), open_config(config, recordings, "fit")
+    settings = open_config(config, recordings, "fit")
     with about(f"{config}: fit"):
         plan = Plan.from_mapping(settings.fit)
-    spelt = training_lexicon(lexicon, words) if lexicon else None
-    return fit(
-        recordings, settings.front_end, not config, dataclasses.replace(plan, **choices), spelt, reading, seed, jobs
-    )
+    plan = dataclasses.replace(plan, **choices)
+    if "epochs" in choices and plan.preset != "best":
+        raise HmmkitError("--epochs goes with --preset best")
+    spelt, problems = None, []
+    try:
+        recordings.column("word")
+    except HmmkitError as error:
+        problems.append(str(error))
+    try:
+        spelt = training_lexicon(lexicon, set(recordings.optional("word")) - {""}) if lexicon else None
+    except HmmkitError as error:
+        problems.append(str(error))
+    if problems:
+        raise HmmkitError("\n".join(problems))
+    with one_blas_thread():
+        return fit(recordings, settings.front_end, not config, plan, spelt, reading, seed, jobs)
 
 
 def format_config(outcome: Outcome) -> str:

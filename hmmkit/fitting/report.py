@@ -30,8 +30,10 @@ def as_mapping(outcome: Outcome) -> dict[str, Any]:
 
 def as_text(outcome: Outcome) -> str:
     sections = [itemised("Chosen", aligned(_choices(outcome), left=2).split("\n"))]
-    if held_out := outcome.held_out:
-        whom = "new speakers" if outcome.by_speaker else "new recordings of the same voices"
+    if len(outcome.model.lexicon) < 2:
+        sections.append("With one word, every answer is that word. Record some others too, for it to be told from.")
+    elif held_out := outcome.held_out:
+        whom = "new speakers" if outcome.by_speaker else "new recordings from the same sources"
         sections.append(itemised(f"Accuracy to expect on {whom}, from held-out recordings", [headline(held_out.top())]))
         if errors := held_out.commonest_errors()[:_MOST_CONFUSIONS]:
             lines = (f"'{word}' taken for '{answer}', {counted(count, 'time')}" for word, answer, count in errors)
@@ -69,13 +71,11 @@ def _choices(outcome: Outcome) -> list[list[str]]:
         ]
     ]
     span = f"{states[0]} to {states[-1]}" if len(states) > 1 else states[0]
-    rows.append(["states", f"{span} in each of {counted(len(model.units) - len(fillers), unit)}"])
+    rows.append(["states", f"{span} in a {unit}, for {counted(len(model.units) - len(fillers), unit)}"])
     rows.append(["silence", "optional, before and after each word" if fillers else "none"])
     if "gaussians" in figures:
         rows.append(["Gaussians", f"{figures['gaussians']:,}, up to {figures['mixtures']} in a state"])
     rows.append(["copies", f"{plan.copies} perturbed, of each recording" if plan.copies else "none"])
     if "layers" in figures:
-        rows.append(
-            ["networks", f"layers of {', '.join(map(str, figures['layers']))}, trained for {plan.epochs:g} epochs"]
-        )
+        rows.append(["networks", f"layers of {', '.join(map(str, figures['layers']))}, epochs: {plan.epochs:g}"])
     return rows

@@ -82,6 +82,8 @@ def _describe_model(path: str, full: bool) -> Description:
     if full:
         description["graphs"] = {unit.name: [arc._asdict() for arc in unit.graph.arcs()] for unit in model.units}
         description["outputs"] = _plain(model.densities)
+        description["lexicon"] = {word: [way._asdict() for way in ways] for word, ways in model.lexicon.items()}
+        description |= {name: _plain(getattr(model, name)) for name in ("calibration", "duration_penalty")}
     return description
 
 

@@ -37,6 +37,8 @@ def stream_input(reading: Reading, usual_rate: int | None) -> Iterator[Audio]:
     elif not data or has_header(data):
         raise HmmkitError("is neither raw audio nor plain WAV; name the file instead" if data else "holds no audio")
     elif not reading.rate:
+        if b"path" in data[:200].lower():
+            raise HmmkitError("is a list, but --segment takes it for audio; name the list's file instead")
         if not usual_rate:
             raise HmmkitError("has no header; give its --rate and --encoding")
         log.warn(
@@ -46,10 +48,12 @@ def stream_input(reading: Reading, usual_rate: int | None) -> Iterator[Audio]:
     while left >= block:
         if whole := min(len(data), left) // block * block:
             channels = decode_raw(data[:whole], reading.encoding).reshape(-1, reading.channels)
-            # Which channel is strongest could change from piece to piece, so they are always mixed.
-            yield Audio(
-                to_mono(channels if reading.channel else channels.mean(axis=1, keepdims=True), reading.channel), rate
-            )
+            if not reading.channel:  # Which is strongest could change from piece to piece, so they are always mixed.
+                mixed = channels.mean(axis=1, keepdims=True)
+                if len(mixed) > 100 and mixed.var() < channels.var(axis=0).max() / 100:
+                    log.warn("the channels of standard input cancel each other; choose one with --channel")
+                channels = mixed
+            yield Audio(to_mono(channels, reading.channel), rate)
             data, left = data[whole:], left - whole
         elif more := _some_input():
             data += more

@@ -9,6 +9,8 @@ from hmmkit.system.arrays import F64
 
 CUES = ("constant", "margin", "shortfall", "coverage", "length", "length squared", "fit")
 """See `decoding/confidence.py`."""
+FEW_WORDS = 4
+"""A smaller vocabulary knows too few sounds to tell that a word is not its own."""
 _USUAL_WEIGHTS = (1.2, 0.66, -0.05, -1.38, -0.67, -0.83, 0.0)
 
 

@@ -3,6 +3,7 @@
 Each scores as the plain model does until it is trained. Silences are left as they are.
 """
 
+import dataclasses
 from collections.abc import Callable
 
 from hmmkit.models.explicit_durations import with_chains
@@ -50,4 +51,4 @@ def _expanded(model: Model, what: str, expand: Callable[[Graph], tuple[Graph, li
                 graph, stands_for = expand(unit.graph)
                 limits.check(graph.states - 2, limits.STATES, "states", "start from a smaller model")
             units[number] = Unit(unit.name, graph, tie=unit.tie, stands_for=stands_for, durations=shape)
-    return model.with_units(Units(tuple(units)), model.densities)
+    return dataclasses.replace(model, units=Units(tuple(units)), duration_penalty=None)

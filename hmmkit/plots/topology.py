@@ -20,7 +20,12 @@ _FAINTEST = 0.001
 
 def draw_topologies(units: Sequence[Unit], title: str, path: str) -> None:
     widest = max(unit.graph.states for unit in units)
-    limits.check(widest - 2, 200, "states in a picture", "choose smaller units with --word")
+    limits.check(
+        widest - 2,
+        200,
+        "states in a picture",
+        "choose a smaller unit with --word, or draw the model before it was expanded",
+    )
     text = title + "".join(unit.name + "".join(unit.state_names) for unit in units)
     height = 2 * _REACH * _SPACING_INCHES * len(units) + 0.8
     with canvas(path, max((widest + 1) * _SPACING_INCHES, 6), height, text) as figure:

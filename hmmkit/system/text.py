@@ -62,6 +62,8 @@ def decode_text(data: bytes) -> str:
     for magic, cause in _NOT_TEXT:
         if data.startswith(magic) and b"\0" in data[:1024]:
             raise HmmkitError(f"is not text: {cause}")
+    if data.startswith((b"RIFF", b"fLaC", b"OggS")) and b"\0" in data[:1024]:
+        raise HmmkitError("is audio, not text; name it in a list, or pipe it to decode - as WAV or raw samples")
     encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)

@@ -14,7 +14,7 @@ from hmmkit.decoding.decoder import Decoder
 from hmmkit.frontend.analysis import analyse
 from hmmkit.frontend.features import Batch, FeatureSet
 from hmmkit.frontend.settings import FrontEnd
-from hmmkit.models.calibration import CUES, Calibration
+from hmmkit.models.calibration import CUES, FEW_WORDS, Calibration
 from hmmkit.models.model import Model
 from hmmkit.system.arrays import F32, F64, I64
 
@@ -140,7 +140,7 @@ def calibrated(trials: Trials, words: int) -> Calibration:
     cues = np.concatenate([own for own, _ in groups])
     weights = np.concatenate([np.full(len(own), share * count / max(len(own), 1)) for own, share in groups])
     start = usual.weights.copy()
-    if words < 4:  # Taking one of so few words away changes the margin itself.
+    if words < FEW_WORDS:  # Taking one of so few words away changes the margin itself.
         margin = CUES.index("margin")
         start[0] += start[margin] * trials.cues[:, margin].mean()
         start[margin] = cues[:, margin] = 0

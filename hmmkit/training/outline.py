@@ -84,10 +84,16 @@ def _usable_rows(features: FeatureSet, lexicon: Lexicon, fewest: dict[str, float
     examples: Counter[str] = Counter()
     for word, count in Counter(compress(features.words, fits)).items():
         examples.update(dict.fromkeys(units_of(lexicon, [word]), count))
+    silent = set(features.words) - set(compress(features.words, features.lengths > 0))
+    if silent and any(not examples[name] for name in units_of(lexicon, silent)):
+        raise HmmkitError(
+            f"{features.name}: every recording of {quoted(sorted(silent), 20)} is digital silence, or shorter than one "
+            "window; record them again"
+        )
     if lost := [name for name in fewest if not examples[name]]:
         raise HmmkitError(
             itemised(
-                f"{features.name}: these have no example that is long enough; use fewer --states, or --skips:",
+                f"{features.name}: these have no example that is long enough; use fewer --states:",
                 (f"'{name}' needs {fewest[name]:g} frames" for name in lost),
             )
         )

@@ -14,7 +14,9 @@ from hmmkit.training.aligned import align_frames, cluster_mixtures
 
 def gaussians_of(model: Model, purpose: str) -> Mixtures:
     if not isinstance(model.densities, Mixtures):
-        raise HmmkitError(f"{purpose} needs Gaussian mixtures, but this is a {model.kind} model; use --kind gmm")
+        raise HmmkitError(
+            f"{purpose} needs Gaussian mixtures, but this is a {model.kind} model; start from init --kind gmm, or fit's default preset"
+        )
     return model.densities
 
 

@@ -132,3 +132,34 @@ def test_real_words_outside_the_vocabulary_are_rejected():
     known = np.array([row["word"] not in unknown for row in rows_of(corpus / "test.tsv")])
     assert kept[known].mean() >= 0.9
     assert kept[~known].mean() <= 0.2
+
+
+def test_a_blank_speaker_does_not_stop_holding_out_by_speaker(demo):
+    cells = [
+        (demo / row["path"], row["word"], row["speaker"] * bool(n)) for n, row in enumerate(rows_of(demo / "test.tsv"))
+    ]
+    done = hmmkit("fit", write_rows("list", "path word speaker", cells), "--copies", 0, "-o", "model")
+    assert "on new speakers" in done.stdout
+    assert "no speaker, so all taken for one: 1 recording" in done.stderr
+
+
+def test_rejection_warns_where_it_cannot_work(demo):
+    assert "run hmmkit calibrate" in hmmkit("decode", demo / "words.hmm", demo / "test.feats", "--reject").stderr
+    hmmkit("select", demo / "all.tsv", "--keep", "word", "yes", "-o", "list")
+    assert "Accuracy" not in hmmkit("fit", "list", "-o", "model").stdout
+    assert "too few words" in hmmkit("decode", "model", "list", "--reject").stderr
+
+
+def test_faults_in_the_data_are_named_by_their_causes():
+    soundfile.write("zeros.wav", np.zeros(8000), 8000)
+    write_rows("list", "path word", [("zeros.wav", "go"), (DEMO / "yes_m1_1.flac", "yes")])
+    assert "every recording of 'go' is digital silence" in refusal("fit", "list", "-o", "never")
+    write_rows("list", "path word", [("a.wav", ""), ("b.wav", "banana")])
+    message = refusal("fit", "list", "--lexicon", DEMO.parent / "lexicon.txt", "-o", "never")
+    assert "a.wav" in message
+    assert "'banana'" in message
+
+
+def test_stretches_of_one_file_need_no_ids(fitted):
+    write_rows("list", "path start end", [(DEMO / "go_m1_1.flac", start, 9) for start in (0, 0.02)])
+    assert [row["id"].rpartition("@")[2] for row in rows_of(hmmkit("decode", fitted, "list").stdout)] == ["0.0", "0.02"]
