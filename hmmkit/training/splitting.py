@@ -14,9 +14,8 @@ from hmmkit.training.aligned import align_frames, cluster_mixtures
 
 def gaussians_of(model: Model, purpose: str) -> Mixtures:
     if not isinstance(model.densities, Mixtures):
-        raise HmmkitError(
-            f"{purpose} needs Gaussian mixtures, but this is a {model.kind} model; start from init --kind gmm, or fit's default preset"
-        )
+        remedy = "start from init --kind gmm, or fit's default preset"
+        raise HmmkitError(f"{purpose} needs Gaussian mixtures, but this is a {model.kind} model; {remedy}")
     return model.densities
 
 
