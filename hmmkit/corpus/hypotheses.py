@@ -24,7 +24,7 @@ Answers = dict[str, list[Hypothesis]]
 """By recording id, best first. The list is empty where there is no answer."""
 
 COLUMNS = ("word", "score", "confidence")
-REJECT_BELOW = 0.9
+REJECT_BELOW = 0.8
 NO_ANSWER = Hypothesis("", -math.inf, 0)
 
 

@@ -87,7 +87,7 @@ class Decoder:
         log_likelihoods, calibration = self.log_likelihoods(batch), self.model.calibration
         scores = self.scores(batch, count, log_likelihoods)
         order = scores.argmax(axis=1)[:, None] if count == 1 else np.argsort(-scores, kind="stable")[:, :count]
-        known = calibration.known(self.cues.measure(log_likelihoods, batch.offsets, scores))
+        known = calibration.known(self.cues.measure(batch, log_likelihoods, scores))
         confidences = np.zeros(order.shape)
         confidences[:, :RIVALS] = known[:, None] * calibration.shares(gaps_of(scores))[:, :count]
         ranked = zip(order.tolist(), np.take_along_axis(scores, order, 1).tolist(), confidences.tolist(), strict=True)

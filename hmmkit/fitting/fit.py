@@ -25,8 +25,8 @@ from hmmkit.system import log
 from hmmkit.system.errors import HmmkitError, counted
 from hmmkit.training.calibration import Trials, calibrated, run_trials
 
-_REHEARSED_RECORDINGS = 600
-"""Folds are rehearsed until so many recordings have been held out."""
+_REHEARSED_RECORDINGS, _REHEARSED_SPEAKERS = 600, 5
+"""Folds are rehearsed until so many have been held out."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def fit(
     if plan.copies is None or not material.spectra:
         plan = dataclasses.replace(plan, copies=copies_for(draft))
 
-    rehearsed = _to_rehearse(folds, plan)
+    rehearsed = _to_rehearse(folds, material.features.recordings.optional("speaker"), plan)
     log.info("training mixtures%s", f", first without each of {counted(len(rehearsed), 'fold')}" * bool(folds))
     with log.hushed(logging.ERROR):
         grower = Grower(draft, plan, bool(lexicon), seed)
@@ -98,11 +98,15 @@ def fit(
     return Outcome(model, plan, held_out, by_speaker, found)
 
 
-def _to_rehearse(folds: list[Fold], plan: Plan) -> list[Fold]:
-    folds = [fold for fold in folds if len(fold.test)]
+def _to_rehearse(folds: list[Fold], speakers: list[str], plan: Plan) -> list[Fold]:
+    folds, tested = [fold for fold in folds if len(fold.test)], list[str]()
     if plan.preset == "best":
         return folds[: networks.NETWORKS]
-    return folds[: 1 + np.searchsorted(np.cumsum([len(fold.test) for fold in folds]), _REHEARSED_RECORDINGS)]
+    for count, fold in enumerate(folds, 1):
+        tested += [speakers[row] for row in fold.test]
+        if len(tested) >= _REHEARSED_RECORDINGS and len(set(tested)) >= min(_REHEARSED_SPEAKERS, len(set(speakers))):
+            return folds[:count]
+    return folds
 
 
 def _rehearse(

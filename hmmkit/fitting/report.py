@@ -34,7 +34,8 @@ def as_text(outcome: Outcome) -> str:
         sections.append("With one word, every answer is that word. Record some others too, for it to be told from.")
     elif held_out := outcome.held_out:
         whom = "new speakers" if outcome.by_speaker else "new recordings from the same sources"
-        sections.append(itemised(f"Accuracy to expect on {whom}, from held-out recordings", [headline(held_out.top())]))
+        source = counted(len(held_out.by("speaker")), "held-out speaker") if outcome.by_speaker else "held-out ones"
+        sections.append(itemised(f"Accuracy to expect on {whom}, from {source}", [headline(held_out.top())]))
         if errors := held_out.commonest_errors()[:_MOST_CONFUSIONS]:
             lines = (f"'{word}' taken for '{answer}', {counted(count, 'time')}" for word, answer, count in errors)
             sections.append(itemised("Most confused", lines))

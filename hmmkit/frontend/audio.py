@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import stat
 import unicodedata
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ from hmmkit.system.text import explain_unreadable
 FULL_SCALE = 32768
 Span = tuple[float, float]
 WHOLE: Span = (0, math.inf)
+_PLAIN_TEXT = re.compile(rb"(?=.*[\n<])[\t\r\n -~]*", re.DOTALL)
 _MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b".snd")
 
 
@@ -87,7 +89,7 @@ def read_audio(path: str, span: Span = WHOLE, reading: Reading = PLAINLY) -> Aud
             check_size(htk, file.size)
             layout = Reading(rate=rate_of(htk.period), encoding="s16le" if htk.byte_order == "<" else "s16be")
             channels, rate = _read_samples(file, span, layout, HTK_HEADER_BYTES)
-        elif reading.rate and not has_header(file.head):
+        elif reading.rate and not has_header(file.head) and not _PLAIN_TEXT.fullmatch(file.head):
             channels, rate = _read_samples(file, span, reading)
         else:
             channels, rate = _read_encoded(file, span, path)

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import unicodedata
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ def read_bytes(path: str | Path, most: int) -> bytes:
     """The content of a file, or of standard input for `-`, which must not exceed `most` bytes."""
     data = bytearray()
     try:
-        with open(sys.stdin.fileno() if str(path) == "-" else path, "rb", closefd=str(path) != "-") as file:
+        with nullcontext(sys.stdin.buffer) if str(path) == "-" else open(path, "rb") as file:
             while len(data) <= most and (piece := file.read(1 << 22)):
                 data += piece
     except OSError as error:

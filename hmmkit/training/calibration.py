@@ -18,8 +18,8 @@ from hmmkit.models.calibration import CUES, FEW_WORDS, Calibration
 from hmmkit.models.model import Model
 from hmmkit.system.arrays import F32, F64, I64
 
-_STRANGER_SHARE, _NOISE_SHARE = 0.04, 0.01
-"""Of the input, as the confidence assumes it: words outside the vocabulary, and sounds that are no word."""
+_STRANGER_SHARE = _NOISE_SHARE = 0.05
+"""For each known word, as the confidence assumes: words outside the vocabulary, and sounds that are no word."""
 _NOISES = 60
 _PRIOR_RECORDINGS = 0.5
 
@@ -49,7 +49,7 @@ def run_trials(model: Model, features: FeatureSet, seed: int, jobs: int) -> tupl
     users = Counter(unit for word in model.lexicon for unit in units_of(model.lexicon, [word]))
 
     def heard(log_likelihoods: F32, batch: Batch, scores: F64) -> F64:
-        return np.asarray(decoder.cues.measure(log_likelihoods, batch.offsets, scores)[scores.max(axis=1) > -np.inf])
+        return np.asarray(decoder.cues.measure(batch, log_likelihoods, scores)[scores.max(axis=1) > -np.inf])
 
     def examine(batch: Batch, run: slice) -> tuple[I64, Trials]:
         log_likelihoods = decoder.log_likelihoods(batch)
@@ -132,20 +132,18 @@ def calibrated(trials: Trials, words: int) -> Calibration:
     usual, count = Calibration(), len(trials.cues)
     if not count:
         return usual
-    groups = [
-        (trials.cues, 1 - _STRANGER_SHARE - _NOISE_SHARE),
-        (trials.stranger_cues, _STRANGER_SHARE),
-        (trials.noise_cues, _NOISE_SHARE),
-    ]
-    cues = np.concatenate([own for own, _ in groups])
-    weights = np.concatenate([np.full(len(own), share * count / max(len(own), 1)) for own, share in groups])
-    start = usual.weights.copy()
-    if words < FEW_WORDS:  # Taking one of so few words away changes the margin itself.
-        margin = CUES.index("margin")
-        start[0] += start[margin] * trials.cues[:, margin].mean()
-        start[margin] = cues[:, margin] = 0
-    found = _logistic_regression(cues, (np.arange(len(cues)) < count).astype(np.float64), weights, start)
-    return dataclasses.replace(best_shares(trials.gaps, trials.own_gaps)[0], weights=found, recordings=count)
+    found, fair = [], np.ones(len(CUES), bool)
+    if words < FEW_WORDS:  # Taking one of so few words away changes the rivals' distances themselves.
+        fair[[CUES.index("margin"), CUES.index("lead")]] = False
+    rivals = (trials.stranger_cues, _STRANGER_SHARE), (trials.noise_cues, _NOISE_SHARE)
+    for (others, share), start in zip(rivals, usual.weights, strict=True):
+        cues = np.concatenate([trials.cues, others]) * fair
+        weights = np.append(np.ones(count), np.full(len(others), share * count / max(len(others), 1)))
+        centred = start * fair + np.eye(len(CUES))[0] * (trials.cues.mean(axis=0) @ (start * ~fair))
+        found.append(
+            _logistic_regression(cues, (np.arange(len(cues)) < count).astype(np.float64), weights, centred) * fair
+        )
+    return dataclasses.replace(best_shares(trials.gaps, trials.own_gaps)[0], weights=np.array(found), recordings=count)
 
 
 def _logistic_regression(cues: F64, targets: F64, weights: F64, start: F64) -> F64:
@@ -159,7 +157,7 @@ def _logistic_regression(cues: F64, targets: F64, weights: F64, start: F64) -> F
 
     found = start
     for _ in range(30):
-        chances = Calibration(found).known(cues)
+        chances = np.exp(-np.logaddexp(0, -cues @ found))
         slope = cues.T @ (weights * (chances - targets)) + prior @ (found - start)
         step = np.linalg.solve((cues.T * weights * chances * (1 - chances)) @ cues + prior, slope)
         found = min((found - size * step for size in (1, 0.3, 0.1, 0.01, 0)), key=cost)

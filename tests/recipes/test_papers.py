@@ -44,6 +44,17 @@ def test_topology_search(demo):
 
 def test_textbook(demo):
     rows = {row["method"]: int(row["errors"]) for row in results("textbook", demo)}
-    assert list(rows) == ["plain", "dtw", "mmi", "gamma", "second-order", "conditional", "vote"]
+    assert list(rows) == [
+        "plain",
+        "dtw",
+        "mmi",
+        "gamma",
+        "second-order",
+        "conditional",
+        "vote",
+        "own",
+        "map",
+        "interpolated",
+    ]
     assert max(rows.values()) < 12
     assert [row["probability"] for row in rows_of(Path("work/dow-jones.tsv"))] == ["0.0648", "0.2234", "0.1470"]

@@ -14,5 +14,6 @@ def test_planted_odds_are_recovered(rng):
     gaps = np.column_stack([np.zeros(count), rng.exponential(20, count)])
     wrong = rng.random(count) > planted.shares(gaps)[:, 0]
     found = calibrated(Trials(gaps, gaps[:, 1] * wrong, known, strange, strange), words=10)
-    assert found.weights == pytest.approx([np.log(19) - 2, 2, 0, 0, 0, 0, 0], abs=0.08)
+    for weights in found.weights:
+        assert weights == pytest.approx([np.log(20) - 2, 2, *[0] * (len(CUES) - 2)], abs=0.08)
     assert found.shares(gaps) == pytest.approx(planted.shares(gaps), abs=0.04)
