@@ -24,10 +24,16 @@ class BeamSearch {
     double weight;
   };
 
+  // Most states have two emitting arcs at most, and any with fewer gets impossible ones.
+  struct Node {
+    Step steps[2];
+    int32_t first_other, end_other;
+  };
+
   const Graph& graph_;
-  std::vector<Step> steps_;          // The emitting arcs, by source.
-  std::vector<int32_t> first_step_;  // (states + 1)
-  std::vector<int32_t> first_null_;  // Each state's first arc in graph_.nulls, or -1.
+  std::vector<Node> nodes_;
+  std::vector<Step> other_steps_;
+  std::vector<int32_t> first_null_;  // The number of null arcs, for a state that has none.
 };
 
 }  // namespace hmmkit

@@ -26,13 +26,15 @@ class Cues:
 
     def __init__(self, model: Model, network: Network) -> None:
         self._model, self._words, self._densities = model, model.words, network.densities
-        self._silent = self._columns(model.fillers)
+        self._of_units: dict[int, list[int]] = {}
         self._known: dict[int, list[I64]] = {}
+        self._silent = self._columns(model.fillers)
 
     def _columns(self, units: list[int]) -> I64:
-        return np.flatnonzero(
-            np.isin(self._densities, np.array(self._model.densities_of(units), np.int32), kind="table")
-        )
+        for unit in units:
+            if unit not in self._of_units:
+                self._of_units[unit] = np.searchsorted(self._densities, self._model.densities_of([unit])).tolist()
+        return np.array(sorted({column for unit in units for column in self._of_units[unit]}), np.int64)
 
     def columns_of(self, word: int) -> list[I64]:
         """Those of each pronunciation."""
