@@ -25,7 +25,7 @@ _CELLS_AT_ONCE = 1 << 19
 """Frames times densities in a batch: enough to hide Python's share of the time, and little memory."""
 _RESCORED = 20
 LARGE_VOCABULARY = 100
-DEFAULT_BEAM = 160.0
+DEFAULT_BEAM = 140.0
 
 
 class Decoder:
