@@ -1,4 +1,4 @@
-# Where `fit` starts: 11 mel cepstra and energy, with deltas and accelerations, and voicing and pitch with their
+# What `fit` chooses from: 11 mel cepstra and energy, with deltas and accelerations, and voicing and pitch with their
 # deltas. Half of the cepstral mean is removed, since all of it takes the word's own spectrum too.
 kind: mfcc
 max_sample_rate: 16000

@@ -13,14 +13,19 @@ from hmmkit.system.arrays import F64
 from hmmkit.training.aligned import flat_mixtures
 from hmmkit.training.calibration import best_shares, word_numbers
 
+_STANDARD_ERRORS = 3
+"""By which a rival must win. A smaller lead of these simple models often does not hold for the final ones."""
 _MOST_CELLS = 100_000_000
 """Frames times states, for each candidate."""
 
 
 def choose_front_end(draft: Draft, folds: list[Fold], jobs: int) -> FrontEnd:
-    """A rival wins only if it lowers the held-out loss by more than the standard error of the difference."""
-    chosen, features = draft.material.features.front_end, draft.material.features
-    if not folds or not draft.material.spectra or len(draft.model.lexicon) < 2:
+    """Without pitch and with half of the mean removed, unless a rival clearly lowers the held-out loss."""
+    features = draft.material.features
+    if not draft.material.spectra:
+        return features.front_end
+    chosen = dataclasses.replace(features.front_end, pitch=False)
+    if not folds or len(draft.model.lexicon) < 2:
         return chosen
     width = max(len(draft.model.densities), 2 * len(draft.model.lexicon))
     step = 1 + int(features.lengths.sum()) * width // _MOST_CELLS
@@ -39,10 +44,10 @@ def choose_front_end(draft: Draft, folds: list[Fold], jobs: int) -> FrontEnd:
         return found
 
     best = losses(chosen)
-    for rivals in ([{"pitch": False}], [{"mean_share": 1.0}, {"mean_share": 1.0, "normalise_mean": False}]):
+    for rivals in ([{"pitch": True}], [{"mean_share": 1.0}, {"mean_share": 1.0, "normalise_mean": False}]):
         for rival in [dataclasses.replace(chosen, **changes) for changes in rivals]:
             gains = best - (found := losses(rival))
-            if gains.mean() > gains.std() / np.sqrt(len(gains)):
+            if gains.mean() > _STANDARD_ERRORS * gains.std() / np.sqrt(len(gains)):
                 chosen, best = rival, found
                 break
     return chosen
