@@ -65,3 +65,24 @@ def test_a_playlist_opens_no_other_file():
     Path("x.m4a").write_bytes(b"ffconcat version 1.0\nfile other.flac\n#\x01")
     with pytest.raises(HmmkitError, match="not audio"):
         read_audio("x.m4a")
+
+
+@needs_ffmpeg
+def test_shorten_sphere():
+    def rice(value, width):
+        return "0" * (value >> width) + f"{value % (1 << width) + (1 << width):b}"
+
+    samples = soundfile.read(DEMO / "go_m1_1.flac", dtype="int16")[0][:2560]
+    bits = "".join(rice(9, 2) + rice(field, 9) for field in (5, 1, 256, 0, 0, 0))  # 16-bit mono, in blocks of 256.
+    for block in samples.reshape(-1, 256).tolist():  # Each is stored without prediction.
+        bits += (
+            rice(0, 2) + rice(10, 3) + "".join(rice(2 * value if value >= 0 else 2 * ~value + 1, 11) for value in block)
+        )
+    bits += rice(4, 2)
+    bits += "0" * (-len(bits) % 32)
+    fields = (
+        "channel_count -i 1\nsample_rate -i 8000\nsample_n_bytes -i 2\nsample_count -i 2560\nsample_byte_format -s2 01"
+    )
+    header = f"NIST_1A\n   1024\n{fields}\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n"
+    Path("x.sph").write_bytes(header.encode().ljust(1024) + b"ajkg\2" + int(bits, 2).to_bytes(len(bits) // 8))
+    assert read_audio("x.sph").samples.tolist() == samples.tolist()
