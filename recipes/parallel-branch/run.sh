@@ -28,11 +28,13 @@ step test.feats extract test.tsv -c parallel-branch
 # The paper's vocabulary had 1,036 words. Ours has the test words, and then training words in the list's order.
 step vocabulary.txt lexicon "$lexicon" --words test.tsv --fill train.tsv 1036
 step training.txt lexicon "$lexicon" --words train.tsv
+# Starved models give sharp scores, so a large vocabulary gets a wider beam than the default.
+beam=$(($(wc -l <vocabulary.txt) > 100 ? 160 : 0))
 
 recognise() {
     local name=$1 table=$2 branches=$3 mixtures=$4
     step "$name.hmm" train "$name.0.hmm" train.feats "${training[@]}"
-    step "$name.hyp" decode "$name.hmm" test.feats --lexicon vocabulary.txt --nbest 2
+    step "$name.hyp" decode "$name.hmm" test.feats --lexicon vocabulary.txt --nbest 2 --beam "$beam"
     row "$name.row" test.tsv "$name.hyp" table="$table" branches="$branches" mixtures="$mixtures" \
         parameters="$(fact "$name.hmm" parameters)"
 }

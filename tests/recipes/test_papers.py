@@ -56,5 +56,6 @@ def test_textbook(demo):
         "map",
         "interpolated",
     ]
+    assert rows.pop("dtw") < 24, "of 48, with three templates of each word"
     assert max(rows.values()) < 12
     assert [row["probability"] for row in rows_of(Path("work/dow-jones.tsv"))] == ["0.0648", "0.2234", "0.1470"]
