@@ -14,7 +14,8 @@ target_compile_options(native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=fas
 
 option(SANITIZE "Stop at any bad address or undefined behaviour" OFF)
 if(SANITIZE)
-  target_compile_options(native PRIVATE -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all)
+  # The kernels are inlined whole, and with checks in them they take many minutes to optimise.
+  target_compile_options(native PRIVATE -Og -g1 -fno-unroll-loops -fsanitize=address,undefined -fno-sanitize-recover=all)
   target_link_options(native PRIVATE -fsanitize=address,undefined)
 endif()
 
