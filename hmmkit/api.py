@@ -15,6 +15,7 @@ from hmmkit.frontend.audio import FULL_SCALE, Audio, Reading, checked_rate, to_m
 from hmmkit.frontend.extraction import features_of_audio
 from hmmkit.models.model import Model
 from hmmkit.system import limits
+from hmmkit.system.arrays import Array
 from hmmkit.system.errors import HmmkitError, about
 from hmmkit.system.parallel import available_cores
 
@@ -54,7 +55,7 @@ class Recogniser:
         return self._decoder.best(features.batch(slice(None)), count)[0]
 
 
-def _as_channels(samples: np.typing.NDArray[Any]) -> np.typing.NDArray[Any]:
+def _as_channels(samples: Array) -> Array:
     if (
         samples.dtype.kind not in "iuf"
         or samples.ndim not in (1, 2)

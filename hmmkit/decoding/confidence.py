@@ -79,9 +79,9 @@ def _movement(batch: Batch, owners: I64) -> F64:
     return np.asarray(np.log(np.maximum(squares / lengths - (sums / lengths) ** 2, 1e-8)).mean(axis=1) / 2)
 
 
-def gaps_of(scores: F64, count: int = RIVALS) -> F64:
-    """(recordings, at most `count`): how far the best words are behind the very best, in order."""
-    count = min(count, scores.shape[1])
+def gaps_of(scores: F64) -> F64:
+    """(recordings, at most RIVALS): how far the best words are behind the very best, in order."""
+    count = min(RIVALS, scores.shape[1])
     ranked = np.sort(np.partition(-scores, count - 1)[:, :count])
     ranked[:, 0] = np.minimum(ranked[:, 0], 1e30)
     return np.asarray(ranked - ranked[:, :1])

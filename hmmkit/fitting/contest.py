@@ -11,7 +11,7 @@ from hmmkit.frontend.settings import FrontEnd
 from hmmkit.system import log
 from hmmkit.system.arrays import F64
 from hmmkit.training.aligned import flat_mixtures
-from hmmkit.training.calibration import best_shares, word_numbers
+from hmmkit.training.calibration import best_shares
 
 _STANDARD_ERRORS = 3
 """By which a rival must win. A smaller lead of these simple models often does not hold for the final ones."""
@@ -36,7 +36,7 @@ def choose_front_end(draft: Draft, folds: list[Fold], jobs: int) -> FrontEnd:
             draft.model, front_end=front_end, densities=flat_mixtures(own, len(draft.model.densities))
         )
         rows, scores = cross_scores(model, own, draft, folds, step, jobs)
-        own_gaps = scores.max(axis=1) - scores[np.arange(len(rows)), word_numbers(model, own)[rows]]
+        own_gaps = scores.max(axis=1) - scores[np.arange(len(rows)), model.word_numbers(own.words)[rows]]
         found = best_shares(gaps_of(scores), own_gaps)[1]
         log.info(
             "%s: loss %.4f, %d errors in %d", normalisation_of(front_end), found.mean(), (own_gaps > 0).sum(), len(rows)

@@ -74,8 +74,8 @@ def fit(
         trial_models = [grower.grown(fold.train, jobs) for fold in rehearsed]
         model = grower.trained(trial_models[0], draft.usable, jobs) if rehearsed else grower.grown(draft.usable, jobs)
     draft = draft.realigned(model, jobs)
-    found = suspects.mislabelled(grower.finished(model), draft, folds, jobs)
     model, *trial_models = map(grower.finished, [model, *trial_models])
+    found = suspects.mislabelled(model, draft, folds, jobs)
     del grower
 
     if plan.preset == "best":

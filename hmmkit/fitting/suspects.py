@@ -11,7 +11,6 @@ from hmmkit.frontend.extraction import REMARKS
 from hmmkit.frontend.features import FeatureSet
 from hmmkit.models.model import Model
 from hmmkit.system.arrays import group_indices
-from hmmkit.training.calibration import word_numbers
 
 _CLIPPED_SAMPLES, _CLIPPED_SHARE = 20, 0.002
 _STEADY_DB, _FAINT_DB = 6, 20
@@ -93,7 +92,7 @@ def mislabelled(model: Model, draft: Draft, folds: list[Fold], jobs: int) -> lis
     if not folds or len(words) < 2 or len(features) * len(words) > _MOST_SCORES:
         return []
     rows, scores = cross_scores(model, features, draft, folds, 1, jobs)
-    places = np.arange(len(rows)), word_numbers(model, features)[rows]
+    places = np.arange(len(rows)), model.word_numbers(features.words)[rows]
     own, scores[places] = scores[places].clip(-1e9), -np.inf
     margins = (own - scores.max(axis=1).clip(-1e9)) / np.diff(draft.spans)[rows, 0]
     limit = -0.5 * np.median(margins[margins > 0]) if (margins > 0).any() else -np.inf

@@ -18,6 +18,7 @@ from hmmkit.models.rules import UpdateRules
 from hmmkit.models.topologies import margin
 from hmmkit.models.units import Units
 from hmmkit.system import limits
+from hmmkit.system.arrays import I64
 from hmmkit.system.errors import HmmkitError, about, quoted
 from hmmkit.trellis.graph import NULL, Graph
 
@@ -83,6 +84,11 @@ class Model:
 
     def parameter_count(self) -> int:
         return self.units.parameter_count(self.rules.transition_floor) + self.densities.parameter_count(self.rules)
+
+    def word_numbers(self, words: Iterable[str]) -> I64:
+        """Each word's column among the decoder's scores."""
+        numbers = {word: number for number, word in enumerate(self.lexicon)}
+        return np.array([numbers[word] for word in words], np.int64)
 
     def check_words(self, recordings: RecordingList) -> None:
         """Raises unless the model has the word of every recording."""

@@ -45,7 +45,7 @@ class Trials:
 
 def run_trials(model: Model, features: FeatureSet, seed: int, jobs: int) -> tuple[I64, Trials]:
     """Also gives the number of the word that each recording was taken for, or -1."""
-    decoder, truth = Decoder(model), word_numbers(model, features)
+    decoder, truth = Decoder(model), model.word_numbers(features.words)
     users = Counter(unit for word in model.lexicon for unit in units_of(model.lexicon, [word]))
 
     def heard(log_likelihoods: F32, batch: Batch, scores: F64) -> F64:
@@ -78,11 +78,6 @@ def run_trials(model: Model, features: FeatureSet, seed: int, jobs: int) -> tupl
         noise = np.concatenate(list(decoder.map(listen, _noises(model.front_end, seed), jobs)))
         trials = dataclasses.replace(trials, noise_cues=noise)
     return np.concatenate(answers), trials
-
-
-def word_numbers(model: Model, features: FeatureSet) -> I64:
-    numbers = {word: number for number, word in enumerate(model.lexicon)}
-    return np.array([numbers[word] for word in features.words], np.int64)
 
 
 def _noises(front_end: FrontEnd, seed: int) -> FeatureSet:

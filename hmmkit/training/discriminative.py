@@ -56,11 +56,10 @@ OBJECTIVES: dict[str, Callable[[F64], tuple[F64, F64]]] = {"mmi": mutual_informa
 def contest(model: Model, features: FeatureSet, scale: float, jobs: int) -> tuple[I64, F64, F64]:
     """The recordings that fit both their word and a rival, their margins, and each rival's share of the rivalry."""
     model.check_words(features.recordings)
-    numbers = {word: number for number, word in enumerate(model.words)}
     scores = scale * Decoder(dataclasses.replace(model, duration_penalty=None), forward=True).all_scores(
         features, jobs, 2
     )
-    places = np.arange(len(features)), [numbers[word] for word in features.words]
+    places = np.arange(len(features)), model.word_numbers(features.words)
     own, scores[places] = scores[places], -np.inf
     rivals = np.logaddexp.reduce(scores, axis=1)
     rows = np.flatnonzero(np.isfinite(own) & np.isfinite(rivals))
