@@ -15,6 +15,7 @@ from hmmkit.system.errors import HmmkitError, about, counted, itemised
 from hmmkit.system.text import canonical
 
 _MOST_DOUBTS = 5
+_COUNT_DECIDED = "the count decided a close call, and if a word was skipped or repeated, labels are now shifted"
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def list_words(takes: Iterable[LongRecording], labelling: Labelling, skip_bad: b
             continue
         log.info("%s: %s", take.id, counted(len(cuts.spans), "word"))
         if cuts.doubts:
-            log.warn("%s: the count decided a close call, so check its labels%s", take.id, _places(cuts, take))
+            log.warn("%s: %s%s", take.id, _COUNT_DECIDED, _places(cuts, take))
         rows += _rows_of(take, cuts, labelling)
     _report(problems, can_go_on=bool(rows), skip_bad=skip_bad)
     return _as_list(rows)

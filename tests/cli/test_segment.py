@@ -1,5 +1,6 @@
 """`segment`, and the way from its list to a model."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,29 @@ def test_a_wrong_count_is_refused_and_nothing_is_written(spans, words):
     message = refusal("segment", "anna.wav", "--words", write_words(words), "-o", "all.tsv")
     assert f"anna.wav: seems to hold 6 words, not {len(words)}" in message
     assert not Path("all.tsv").exists()
+
+
+def faint(word):
+    """The first tenth of a second of a word's vowel, as weak as a sigh."""
+    samples = spoken(word)
+    peak = int(abs(samples).argmax())
+    return 0.05 * samples[max(peak - 400, 0) :][:800] * np.hanning(800)
+
+
+def test_a_sigh_that_the_count_makes_a_word_is_the_one_place_in_the_warning():
+    yes, left, stop, go = map(spoken, WORDS[:4])
+    spans = save_take("anna.wav", [yes, left, faint("no"), stop, go], between=1.2)
+    warning = hmmkit("segment", "anna.wav", "--words", write_words(WORDS[:5])).stderr
+    assert "labels are now shifted" in warning
+    ((seconds, what),) = re.findall(r"([\d.]+) s \((.*?)\)", warning)
+    assert what == "a word or a noise"
+    assert float(seconds) == pytest.approx(spans[2][0], abs=0.05)
+
+
+def test_a_sigh_close_behind_a_word_does_not_stand_in_for_a_skipped_one():
+    yes, left, stop, go = map(spoken, WORDS[:4])
+    save_take("anna.wav", [yes, np.concatenate([left, pause(0.3), faint("no")]), stop, go], between=1.8)
+    assert "seems to hold 4 words, not 5" in refusal("segment", "anna.wav", "--words", write_words(WORDS[:5]))
 
 
 def test_skip_bad_goes_on_without_the_take_that_lacks_a_word(spans):

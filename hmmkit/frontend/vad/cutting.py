@@ -1,14 +1,22 @@
 """Cutting a long recording into its words, with no model of them."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.frontend.audio.files import Span
-from hmmkit.frontend.vad.grouping import Group, Grouping, Pace, best_grouping, length_in_words
+from hmmkit.frontend.vad.doubts import EDGE_PAUSE_SECONDS, NOTABLE_ODDS, Doubt, close_calls, forced_by_count
+from hmmkit.frontend.vad.grouping import (
+    Group,
+    Grouping,
+    Pace,
+    best_grouping,
+    length_in_words,
+    pauses_between,
+    pauses_inside,
+)
 from hmmkit.frontend.vad.sounds import Sounds
 from hmmkit.system.arrays import F64
 
@@ -30,22 +38,11 @@ _ODDS_FOR_MORE = 3.5
 """One that asks for more may overrule more. A faint word is often taken for a noise, and a noise seldom for a word."""
 _LEAST_LEAD = 1.0
 """The labels are in doubt unless their grouping leads any other with the same count by this much."""
+_LEAST_PAUSE_SHARE = 0.3
+"""A count may not add a word by leaving a pause of less than this share of the take's median. That is a word's tail."""
 
-_EDGE_PAUSE_SECONDS = 0.15
-"""A weak sound that is this near to a word is its fricative or the release of its stop."""
 _LONGEST_EDGE_SECONDS = 0.25
 _PADDING_SECONDS = 0.15
-_NOTABLE_ODDS = 2.0
-"""A decision is worth a look if it is won by less than this."""
-
-
-class Doubt(NamedTuple):
-    """A decision that was close, or that only the count brought about."""
-
-    log_odds: float
-    """In favour of what was decided."""
-    seconds: float
-    what: str
 
 
 @dataclass(frozen=True)
@@ -71,24 +68,33 @@ def cut(all_sounds: Sounds, seconds: float, labels: Sequence[str] | None = None)
     parts = [len(label.split()) for label in labels]
     first_groups = best_grouping(sounds, _pace_for_count(sounds, len(parts)), parts).groups
     if not first_groups:
-        return Cuts([], len(free_groups), sorted(_doubts(free_groups, sounds, free_pace)))
+        return Cuts([], len(free_groups), close_calls(free_groups, sounds, free_pace))
     pace = _sharpened(_with_word_length(_USUAL_PACE, sounds, first_groups, parts), sounds, first_groups, parts)
     grouping = best_grouping(sounds, pace, parts)
-    doubts = sorted(_doubts(grouping.groups, sounds, pace))
-    if not _is_confident(grouping, len(free_groups)):
-        return Cuts([], len(free_groups), doubts)
+    if not _is_confident(grouping, len(free_groups), sounds):
+        return Cuts([], len(free_groups), close_calls(grouping.groups, sounds, pace))
     spans = _padded_spans(grouping.groups, sounds, all_sounds, seconds)
-    return Cuts(spans, len(free_groups), doubts if grouping.lead_over_other_counts < 0 else [])
+    if grouping.lead_over_other_counts >= 0:
+        return Cuts(spans, len(free_groups))
+    doubts = forced_by_count(grouping.groups, parts, best_grouping(sounds, pace).groups, sounds)
+    return Cuts(spans, len(free_groups), doubts or close_calls(grouping.groups, sounds, pace))
 
 
-def _is_confident(grouping: Grouping, free_count: int) -> bool:
-    overruled_odds = _ODDS_FOR_MORE if len(grouping.groups) > free_count else _ODDS_FOR_FEWER
-    return grouping.lead_over_other_counts > -overruled_odds and grouping.lead_over_other_labels >= _LEAST_LEAD
+def _is_confident(grouping: Grouping, free_count: int, sounds: Sounds) -> bool:
+    if grouping.lead_over_other_labels < _LEAST_LEAD:
+        return False
+    if len(grouping.groups) <= free_count:
+        return grouping.lead_over_other_counts > -_ODDS_FOR_FEWER
+    pauses = pauses_between(sounds, grouping.groups)
+    is_crowded = len(pauses) > 0 and pauses.min() < _LEAST_PAUSE_SHARE * np.median(pauses)
+    if is_crowded and grouping.lead_over_other_counts < 0:
+        return False
+    return grouping.lead_over_other_counts > -_ODDS_FOR_MORE
 
 
 def _pace_for_count(sounds: Sounds, count: int) -> Pace:
     """Returns a pace under which just the longest pauses divide the speech into so many words."""
-    speech = sounds.select(sounds.speech_odds > _NOTABLE_ODDS)
+    speech = sounds.select(sounds.speech_odds > NOTABLE_ODDS)
     longest_first = np.sort(speech.starts[1:] - speech.ends[:-1])[::-1]
     longest_inside = longest_first[count - 1 :].max(initial=0)
     return Pace(max(_USUAL_PACE.dividing_pause, longest_inside * np.sqrt(_CLEAR_RATIO)), _USUAL_PACE.sharpness)
@@ -105,44 +111,16 @@ def _with_word_length(pace: Pace, sounds: Sounds, groups: Sequence[Group], parts
 
 def _sharpened(pace: Pace, sounds: Sounds, groups: Sequence[Group], parts: Sequence[int]) -> Pace:
     """Divides the pauses where the count does, if it sorts them into two clear classes, as in a list of phrases."""
-    inner = np.array([_pauses_inside(sounds, group).max(initial=0) for group in groups])
+    inner = np.array([pauses_inside(sounds, group).max(initial=0) for group in groups])
     is_long = inner > pace.dividing_pause
     if len(groups) < 2 or not is_long.any():
         return pace
-    ratio = _pauses_between(sounds, groups).min() / inner.max()
+    ratio = pauses_between(sounds, groups).min() / inner.max()
     is_credible = is_long.sum() >= _LONG_INNER_PAUSES or (np.array(parts)[is_long] > 1).all()
     if ratio < (_CLEAR_RATIO if is_credible else _UNMISTAKABLE_RATIO):
         return pace
     sharpness = max(pace.sharpness, 2 * _CLEAR_ODDS / np.log(ratio))
     return Pace(float(inner.max() * np.sqrt(ratio)), sharpness, pace.word_seconds)
-
-
-def _pauses_between(sounds: Sounds, groups: Sequence[Group]) -> F64:
-    firsts, lasts = np.transpose(groups)
-    return np.asarray(sounds.starts[firsts[1:]] - sounds.ends[lasts[:-1]])
-
-
-def _pauses_inside(sounds: Sounds, group: Group) -> F64:
-    return sounds.starts[group.first + 1 : group.last + 1] - sounds.ends[group.first : group.last]
-
-
-def _doubts(groups: Sequence[Group], sounds: Sounds, pace: Pace) -> Iterator[Doubt]:
-    is_in_a_word = np.zeros(len(sounds), bool)
-    candidates = []
-    for number, (first, last) in enumerate(groups):
-        is_in_a_word[first : last + 1] = True
-        odds = sounds.speech_odds[first : last + 1].max()
-        candidates.append(Doubt(odds, sounds.starts[first], "a word or a noise"))
-        for sound, pause in enumerate(_pauses_inside(sounds, Group(first, last)), first):
-            odds = pace.inside(pause) - pace.between(pause)
-            candidates.append(Doubt(float(odds), sounds.ends[sound], "one word with a pause inside, or two"))
-        if number:
-            pause = sounds.starts[first] - sounds.ends[groups[number - 1].last]
-            odds = pace.between(pause) - pace.inside(pause)
-            candidates.append(Doubt(float(odds), sounds.starts[first], "two words close together, or one"))
-    for sound in np.flatnonzero(~is_in_a_word).tolist():
-        candidates.append(Doubt(-sounds.speech_odds[sound], sounds.starts[sound], "a noise or a word"))
-    return (doubt for doubt in candidates if doubt.log_odds < _NOTABLE_ODDS)
 
 
 def _padded_spans(groups: Sequence[Group], sounds: Sounds, all_sounds: Sounds, seconds: float) -> list[Span]:
@@ -167,7 +145,7 @@ def _with_weak_edge(end: float, starts: F64, ends: F64) -> float:
     """Moves the end of a word past the sounds that follow it closely."""
     furthest = end + _LONGEST_EDGE_SECONDS
     sound = int(np.searchsorted(ends, end, "right"))
-    while end < furthest and sound < len(starts) and starts[sound] - end <= _EDGE_PAUSE_SECONDS:
+    while end < furthest and sound < len(starts) and starts[sound] - end <= EDGE_PAUSE_SECONDS:
         end = float(ends[sound])
         sound += 1
     return min(end, furthest)

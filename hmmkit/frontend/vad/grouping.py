@@ -75,6 +75,15 @@ class Group(NamedTuple):
     last: int
 
 
+def pauses_between(sounds: Sounds, groups: Sequence[Group]) -> F64:
+    firsts, lasts = np.array(groups, np.int64).reshape(-1, 2).T
+    return np.asarray(sounds.starts[firsts[1:]] - sounds.ends[lasts[:-1]])
+
+
+def pauses_inside(sounds: Sounds, group: Group) -> F64:
+    return sounds.starts[group.first + 1 : group.last + 1] - sounds.ends[group.first : group.last]
+
+
 @dataclass(frozen=True)
 class Grouping:
     """The best grouping. It has no groups if there are too few sounds for the count."""
