@@ -38,6 +38,11 @@ class Folds:
         members = [Fold(rows[fold.train], rows[fold.left_out], rows[fold.test]) for fold in self.members]
         return Folds(members, self.by_speaker)
 
+    def without_tests_of_first(self, count: int) -> "Folds":
+        """Returns the same division, in which only the folds after the first `count` test anything."""
+        untested = [Fold(fold.train, fold.left_out, fold.test[:0]) for fold in self.members[:count]]
+        return Folds([*untested, *self.members[count:]], self.by_speaker)
+
     def with_duplicates(self, originals: Mapping[int, int]) -> "Folds":
         """Adds duplicates, given with the rows of their originals, on the same side of each fold. None is tested."""
         duplicates = np.array(list(originals), np.int64)

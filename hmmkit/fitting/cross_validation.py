@@ -12,6 +12,7 @@ from hmmkit.fitting.bootstrap import Bootstrap
 from hmmkit.fitting.sequences import best_insertion_penalty
 from hmmkit.fitting.settings import FitJob
 from hmmkit.fitting.training_data import TrainingData
+from hmmkit.frontend.features.feature_set import FeatureSet
 from hmmkit.models.calibration import Calibration
 from hmmkit.models.densities.statistics import add_statistics
 from hmmkit.models.model import Model
@@ -37,6 +38,10 @@ class FoldedModels:
     final: Model
     folds: Folds
     by_fold: list[Model]
+
+    def tests(self, data: TrainingData, jobs: int) -> list[FeatureSet]:
+        """Returns the features of the recordings that each fold tests."""
+        return [data.features_for(self.final.front_end, fold.test, jobs) for fold in self.folds.members]
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ def cross_validate(models: FoldedModels, data: TrainingData, job: FitJob) -> Val
     folds = models.folds.members
     if not folds:
         return None
-    tests = [data.features_for(models.final.front_end, fold.test, job.jobs) for fold in folds]
+    tests = models.tests(data, job.jobs)
     if data.has_sequences:
         penalty, results = best_insertion_penalty(models.by_fold, tests, job.jobs)
         return Validation(results, models.folds.by_speaker, Calibration(), penalty)
@@ -100,6 +105,15 @@ def cross_validate(models: FoldedModels, data: TrainingData, job: FitJob) -> Val
 
 def _calibrated_like(model: Model, other: Model) -> Model:
     return dataclasses.replace(model, calibration=other.calibration)
+
+
+def held_out_scores(models: FoldedModels, data: TrainingData, jobs: int) -> tuple[I64, F32]:
+    """Returns the folds' test rows, and their (rows, words) scores under the models that have not heard them."""
+    scores = [
+        Decoder(model).all_scores(features, jobs, wanted=2).astype(np.float32)
+        for model, features in zip(models.by_fold, models.tests(data, jobs), strict=True)
+    ]
+    return np.concatenate([fold.test for fold in models.folds.members]), np.concatenate(scores)
 
 
 def quick_held_out_scores(

@@ -59,12 +59,13 @@ def fit(source: RecordingList | FeatureSet, job: FitJob) -> FitResult:
 
     job = with_copies_chosen(with_encoder_copies_chosen(job, bootstrap), bootstrap.data)
     models, bootstrap = train_mixtures(bootstrap, folds_to_validate_on(folds, bootstrap.data, job), job)
-    label_check = check_labels(models.final, bootstrap, folds, job.jobs)
-    sound_suspects = check_sound(data.features, originals)
-
+    mixtures = models.final
     job = with_epochs_chosen(job, bootstrap)
     for add_stream in _further_streams(job):
         models = add_stream(models, bootstrap, job)
+
+    label_check = check_labels(models, mixtures, bootstrap, folds, job.jobs)
+    sound_suspects = check_sound(data.features, originals)
 
     recordings = bootstrap.data.features.recordings
     models = dataclasses.replace(models, final=with_default_calibration(models.final, recordings))

@@ -25,6 +25,7 @@ _FOR_SEQUENCES: dict[str, Any] = {"mean_share": 1.0}
 _STANDARD_ERRORS = 3
 """An alternative must win by so many. A smaller lead of these simple models often does not hold for the final ones."""
 _LEAST_LOGGED_GAIN = 0.001
+"""A smaller gain in the loss hardly shows in the log, which then need not explain why it is not taken."""
 _MOST_CELLS = 100_000_000
 """The frames times states that may be searched for each candidate. Beyond that, only a sample is tested."""
 

@@ -9,10 +9,10 @@ from hmmkit.corpus.held_out import Folds
 from hmmkit.corpus.lists import RecordingList
 from hmmkit.decoding.rivals import correct_and_rivals
 from hmmkit.fitting.bootstrap import Bootstrap
-from hmmkit.fitting.cross_validation import quick_held_out_scores
+from hmmkit.fitting.cross_validation import FoldedModels, held_out_scores, quick_held_out_scores
 from hmmkit.fitting.suspects import Suspect
 from hmmkit.models.model import Model
-from hmmkit.system.arrays import F64, I64
+from hmmkit.system.arrays import F32, F64, I64
 from hmmkit.system.errors import counted
 from hmmkit.system.text import natural_order
 
@@ -52,37 +52,52 @@ class _HeldOutAnswers:
     """(recordings,) the same for the answer."""
 
 
-def check_labels(model: Model, bootstrap: Bootstrap, folds: Folds, jobs: int) -> LabelCheck:
-    """Finds the speakers whose labels look shifted, and then the single recordings that look mislabelled."""
+def check_labels(models: FoldedModels, mixtures: Model, bootstrap: Bootstrap, folds: Folds, jobs: int) -> LabelCheck:
+    """Finds the speakers whose labels look shifted, and then the single recordings that look mislabelled.
+
+    The whole recognisers in `models` judge the first `folds`, which in a small list are all. The `mixtures` alone judge
+    the others. That needs no training and no encoder, and is good enough where there is much data.
+    """
     if bootstrap.data.has_sequences:
         return LabelCheck(0, [], "the recordings have several words")
-    if len(model.words) < 2:
+    if len(mixtures.words) < 2:
         return LabelCheck(0, [], "there is only one word")
     if not folds.members:
         return LabelCheck(0, [], "too few words were recorded twice")
-    if len(bootstrap.data.features) * len(model.words) > _MOST_SCORES:
+    if len(bootstrap.data.features) * len(mixtures.words) > _MOST_SCORES:
         return LabelCheck(0, [], "there are too many recordings and words")
-    heard = _held_out_answers(model, bootstrap, folds, jobs)
+    trials = [held_out_scores(models, bootstrap.data, jobs)]
+    other_folds = folds.without_tests_of_first(len(models.by_fold))
+    if any(len(fold.test) for fold in other_folds.members):
+        trials.append(quick_held_out_scores(mixtures, bootstrap.aligned, other_folds, 1, jobs))
+    heard = _held_out_answers(trials, mixtures, bootstrap)
     if not heard:
         return LabelCheck(0, [], "no held-out recording was recognised")
     return LabelCheck(len(heard.recordings), [*_shifted(heard), *_mislabelled(heard)])
 
 
-def _held_out_answers(model: Model, bootstrap: Bootstrap, folds: Folds, jobs: int) -> _HeldOutAnswers | None:
-    """Recognises the folds. The usual margin is the median, for a frame of speech, of those that come out right."""
+def _held_out_answers(trials: list[tuple[I64, F32]], model: Model, bootstrap: Bootstrap) -> _HeldOutAnswers | None:
+    """Joins the rows and scores of several judges, each in its own usual margins.
+
+    That is the median margin, for a frame of speech, of the recordings that come out right.
+    """
     features = bootstrap.data.features
-    rows, scores = quick_held_out_scores(model, bootstrap.aligned, folds, 1, jobs)
-    scores = scores.clip(_LEAST_SCORE) / np.diff(bootstrap.word_spans)[rows]
-    label_margins = _margins(scores, model.word_numbers(features.words)[rows])
-    if not (label_margins > 0).any():
+    labels = model.word_numbers(features.words)
+    judged = []
+    for rows, scores in trials:
+        frame_scores = scores.clip(_LEAST_SCORE) / np.diff(bootstrap.word_spans)[rows]
+        margins = _margins(frame_scores, labels[rows])
+        if (margins > 0).any():
+            judged.append((rows, frame_scores / np.median(margins[margins > 0])))
+    if not judged:
         return None
-    usual_margin = np.median(label_margins[label_margins > 0])
-    answers = scores.argmax(axis=1)
+    all_rows, all_scores = map(np.concatenate, zip(*judged, strict=True))
+    answers = all_scores.argmax(axis=1)
     return _HeldOutAnswers(
-        recordings=features.recordings.select(rows.tolist()),
+        recordings=features.recordings.select(all_rows.tolist()),
         answers=[model.words[number] for number in answers],
-        label_margins=label_margins / usual_margin,
-        answer_margins=_margins(scores, answers) / usual_margin,
+        label_margins=_margins(all_scores, labels[all_rows]),
+        answer_margins=_margins(all_scores, answers),
     )
 
 

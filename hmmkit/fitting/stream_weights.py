@@ -65,7 +65,7 @@ def _cross_validated_weight(
     candidates: Sequence[float], models: FoldedModels, bootstrap: Bootstrap, job: FitJob
 ) -> float:
     """Returns the candidate under which the held-out recordings' own words are likeliest."""
-    tests = [bootstrap.data.features_for(models.final.front_end, fold.test, job.jobs) for fold in models.folds.members]
+    tests = models.tests(bootstrap.data, job.jobs)
     if bootstrap.data.has_sequences:
         return min(candidates, key=lambda weight: _held_out_word_errors(weight, models, tests, job))
     correct_words = models.final.word_numbers([word for features in tests for word in features.words])

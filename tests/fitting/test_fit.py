@@ -62,6 +62,15 @@ def demo_rows(demo):
     return rows_of(hmmkit("select", demo / "train.tsv").stdout)
 
 
+def test_a_small_list_has_its_one_wrong_label_named_and_no_right_one():
+    """Cepstral mixtures of one of these voices mishear half of the other's words."""
+    words = ["yes", "no", "up", "down", "left", "right", "stop", "go"]
+    rows = [[DEMO / f"{word}_{speaker}_1.flac", word, speaker] for speaker in ("f4", "m3") for word in words]
+    rows.append([DEMO / "left_m3_2.flac", "yes", "m3"])
+    report = json.loads(hmmkit("fit", write_rows("list", "path word speaker", rows), "--json", "-o", "model").stdout)
+    assert [(Path(row["id"]).stem, row["fault"]) for row in report["suspects"]] == [("left_m3_2", "mislabelled")]
+
+
 def test_the_order_of_rows_changes_nothing(demo, fitted, rng):
     rows = demo_rows(demo)
     write_rows("shuffled.tsv", " ".join(rows[0]), [row.values() for row in rng.permutation(rows)])

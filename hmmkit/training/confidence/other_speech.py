@@ -45,8 +45,8 @@ def with_other_speech(model: Model, recordings: Iterable[LongRecording]) -> Mode
 
     impostors = [(owner, detection) for owner, word in enumerate(model.words) for detection in nearest[word]]
     alarms = sum(detection.log_odds() >= threshold_for(DEFAULT_FALSE_ALARMS) for _, detection in impostors)
-    message = "%.1f minutes of other speech gave %s; learning from %s"
-    log.info(message, 60 * hours, counted(alarms, "false alarm"), counted(len(impostors), "near sound"))
+    message = "%.1f minutes of other speech gave %s; the model now tells its words from the %s most like them"
+    log.info(message, 60 * hours, counted(alarms, "false alarm"), counted(len(impostors), "sound"))
     learnt = Impostors(
         words=model.words,
         offsets=np.array([_offset(nearest[word], hours, model) for word in model.words]),
