@@ -162,6 +162,17 @@ count() {
     values "$@" | awk 'END { print NR }'
 }
 
+# varies LIST COLUMN: whether the list can be divided by the column. If not, it warns that a test is left out.
+varies() {
+    (($(count "$@") < 2)) || return 0
+    echo "warning: the list has no column '$2' with several values, so the test by $2 is left out" >&2
+    return 1
+}
+
+need_lexicon() {
+    [[ -f ${lexicon:?} ]] || fail "$lexicon: no such lexicon; put one there, or set the environment variable LEXICON"
+}
+
 # pool FILE...: tables with the same header, as one.
 pool() {
     awk 'NR == 1 || FNR > 1' "$@"

@@ -12,10 +12,11 @@ from hmmkit.formats.timed_results import open_timed_results
 from hmmkit.formats.unused_audio_options import warn_of_unused_audio_options
 from hmmkit.frontend.audio.files import AudioOptions
 from hmmkit.scoring.by_time.matching import DEFAULT_TOLERANCE
+from hmmkit.scoring.by_time.report import headlines as timed_headlines
 from hmmkit.scoring.by_time.report import timed_report
 from hmmkit.scoring.by_time.scores import TimedScores, score_by_time
 from hmmkit.scoring.by_time.summaries import timed_mapping, timed_row
-from hmmkit.scoring.report import aligned_view, full_report
+from hmmkit.scoring.report import aligned_view, full_report, headlines
 from hmmkit.scoring.results import Results, answered_only, breakdown_columns, match_answers, without_empty_answers
 from hmmkit.scoring.sequences import IGNORED, Equivalences, aligned, holds_sequences
 from hmmkit.scoring.summaries import hresults_summary, summary_mapping, summary_row
@@ -135,6 +136,7 @@ def run(
     if html:
         _write_page(output if html == "-" else html, first, second, columns, audio_options)
         if html == "-" or not options.typed("output"):
+            log.info("%s", headlines(first)[0])
             return
     else:
         warn_of_no_effect("only --html plays the audio", **changed_fields(audio_options))
@@ -173,6 +175,7 @@ def _write_timed_scores(
 
         write_text(output if html == "-" else html, timed_page(scores, audio_options) + "\n")
         if html == "-" or not options.typed("output"):
+            log.info("%s", timed_headlines(scores)[0])
             return
     else:
         warn_of_no_effect("only --html plays the audio", channel=audio_options.channel)

@@ -7,6 +7,7 @@ from hmmkit.corpus.lexicon import Lexicon, normalised_lexicon, read_lexicon
 from hmmkit.corpus.lists import RecordingList
 from hmmkit.corpus.partition import rows_with, values_of
 from hmmkit.system.errors import HmmkitError, quoted
+from hmmkit.system.text import canonical
 
 Conditions = Sequence[tuple[str, str]]
 """Pairs of a column and a value."""
@@ -14,8 +15,8 @@ Conditions = Sequence[tuple[str, str]]
 
 def matching(recordings: RecordingList, keep: Conditions, drop: Conditions) -> RecordingList:
     """Keeps the rows that have one of the kept values in each column that has any, and none of the dropped values."""
-    keep = _with_absolute_paths(keep)
-    drop = _with_absolute_paths(drop)
+    keep = _with_absolute_paths(keep, recordings)
+    drop = _with_absolute_paths(drop, recordings)
     kept_values: dict[str, list[str]] = {}
     for column, value in keep:
         kept_values.setdefault(column, []).append(value)
@@ -29,11 +30,14 @@ def matching(recordings: RecordingList, keep: Conditions, drop: Conditions) -> R
     return recordings.select(sorted(rows))
 
 
-def _with_absolute_paths(conditions: Conditions) -> Conditions:
-    """A list's paths are absolute once it has been read, but a user types them from the working folder."""
+def _with_absolute_paths(conditions: Conditions, recordings: RecordingList) -> Conditions:
+    """A list's paths are absolute once it has been read. A user types them from the working folder, or the list's."""
+    listed = {canonical(path) for path in recordings.optional("path")}
 
     def absolute(path: str) -> str:
-        return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+        typed = (os.path.join(folder, path) for folder in ("", os.path.dirname(recordings.name)))
+        readings = [os.path.join(os.path.realpath(os.path.dirname(one)), os.path.basename(one)) for one in typed]
+        return next((reading for reading in readings if canonical(reading) in listed), readings[0])
 
     return [(column, absolute(value) if column == "path" else value) for column, value in conditions]
 

@@ -73,7 +73,9 @@ def check_labels(models: FoldedModels, mixtures: Model, bootstrap: Bootstrap, fo
     heard = _held_out_answers(trials, mixtures, bootstrap)
     if not heard:
         return LabelCheck(0, [], "no held-out recording was recognised")
-    return LabelCheck(len(heard.recordings), [*_shifted(heard), *_mislabelled(heard)])
+    return LabelCheck(
+        len(heard.recordings), [*_shifted(heard), *_mislabelled(heard, bootstrap.data.features.recordings)]
+    )
 
 
 def _held_out_answers(trials: list[tuple[I64, F32]], model: Model, bootstrap: Bootstrap) -> _HeldOutAnswers | None:
@@ -106,14 +108,24 @@ def _margins(scores: F64, words: I64) -> F64:
     return np.asarray(word_scores - rival_scores.max(axis=1))
 
 
-def _mislabelled(heard: _HeldOutAnswers) -> list[Suspect]:
-    """Lists the recordings whose label loses clearly, worst first."""
+def _mislabelled(heard: _HeldOutAnswers, recordings: RecordingList) -> list[Suspect]:
+    """Lists the recordings whose label loses clearly, worst first.
+
+    Of a word's only two recordings each is judged by the other, so the fault may be in either.
+    """
+    ids_of_word = defaultdict(list)
+    for id_, word in zip(recordings.ids, recordings.column("word"), strict=True):
+        ids_of_word[word].append(id_)
     labels = heard.recordings.column("word")
     worst_first = np.argsort(heard.label_margins, kind="stable")
     suspects = []
     for row in worst_first[: np.count_nonzero(heard.label_margins < -_CLEAR_MARGIN)]:
+        id_ = heard.recordings.ids[row]
         detail = f"is labelled '{labels[row]}', but sounds like '{heard.answers[row]}'"
-        suspects.append(Suspect(heard.recordings.ids[row], "mislabelled", detail))
+        if len(ids_of_word[labels[row]]) == 2:
+            (other_id,) = set(ids_of_word[labels[row]]) - {id_}
+            detail += f"; or the fault is in {other_id}, the only other recording of that word"
+        suspects.append(Suspect(id_, "mislabelled", detail))
     return suspects
 
 

@@ -77,6 +77,8 @@ def _explain(cuts: Cuts, take: LongRecording, labelling: Labelling) -> str:
     if not cuts.free_count:
         return f"holds nothing that sounds like a word{_places(cuts, take)}"
     wanted = len(labelling.prompts or ())
+    if wanted == 1 < cuts.free_count and len((labelling.prompts or [""])[0].split()) > 1:
+        return f"seems to hold {cuts.free_count} words, but one line of `words` is one label; give each word a line"
     if cuts.free_count == wanted:
         return f"seems to hold the {counted(wanted, 'word')}, but they could be cut in another way{_places(cuts, take)}"
     return f"seems to hold {counted(cuts.free_count, 'word')}, not {wanted}{_places(cuts, take)}"

@@ -3,7 +3,7 @@
 # shellcheck source=../common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 start "$@"
-[[ -f $lexicon ]] || fail "$lexicon: no such lexicon; name one in LEXICON"
+need_lexicon
 
 sizes="2 4 8"
 first_passes=10

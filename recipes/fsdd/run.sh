@@ -6,16 +6,17 @@ start "$@"
 
 # The first tenth of the takes is the test set: on FSDD that is takes 0 to 4, the official split.
 tests=()
-if (($(count all.tsv take) > 1)); then
+if varies all.tsv take; then
     divide official/1 all.tsv --by take --hold-out 0.1 --in-order
     tests+=(official)
 fi
-speakers=$(count all.tsv speaker)
-if ((speakers > 1)) && $quick; then
-    divide new-speaker/1 all.tsv --by speaker --hold-out 0.2
-    tests+=(new-speaker)
-elif ((speakers > 1)); then
-    divide new-speaker all.tsv --by speaker --folds $((speakers < 10 ? speakers : 10))
+if varies all.tsv speaker; then
+    if $quick; then
+        divide new-speaker/1 all.tsv --by speaker --hold-out 0.2
+    else
+        speakers=$(count all.tsv speaker)
+        divide new-speaker all.tsv --by speaker --folds $((speakers < 10 ? speakers : 10))
+    fi
     tests+=(new-speaker)
 fi
 ((${#tests[@]})) || fail "$list needs a 'take' or 'speaker' column with more than one value"

@@ -23,7 +23,7 @@ fi
 # half in test.tsv, so the two lists change places.
 splits=()
 for column in take speaker; do
-    (($(count "$corpus" "$column") > 1)) || continue
+    varies "$corpus" "$column" || continue
     divide "$column" "$corpus" --by "$column" --hold-out 0.5 --in-order
     step "$column/closed.feats" extract "$column/test.tsv" -c multi-branch
     step "$column/open.feats" extract "$column/train.tsv" -c multi-branch

@@ -27,8 +27,8 @@ step words.tsv select all.tsv "${selection[@]}"
 
 tests=()
 while read -r test column folds; do
+    varies words.tsv "$column" || continue
     available=$(count words.tsv "$column")
-    ((available > 1)) || continue
     if $quick; then
         divide "$test/1" words.tsv --by "$column" --hold-out 0.3
     else

@@ -4,7 +4,7 @@
 source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 protocol=2
 start "$@"
-[[ -f $lexicon ]] || fail "$lexicon: no such lexicon; name one in LEXICON"
+need_lexicon
 
 # Table 1's sizes; the branches of Tables 2 and 3; and Table 3's cells, as branches by mixtures.
 single="1 2 3 4 6 9 12 15"

@@ -4,7 +4,7 @@
 source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 protocol=2
 start "$@"
-[[ -f $lexicon ]] || fail "$lexicon: no such lexicon; name one in LEXICON"
+need_lexicon
 
 sequences=1000 codewords=256 passes=10
 artificial="searched 3 5 7 sources"

@@ -69,10 +69,10 @@ def test_select(demo):
     ]
 
 
-def test_select_takes_a_path_as_it_is_typed_from_the_working_folder():
+def test_select_takes_a_path_as_it_is_typed_from_the_working_folder_or_written_in_the_list():
     Path("lists").mkdir()
     write_rows("lists/all.tsv", "path word", [["a.wav", "yes"], ["b.wav", "no"]])
-    for path in ("lists/a.wav", "./lists/../lists/a.wav", Path("lists/a.wav").resolve()):
+    for path in ("a.wav", "lists/a.wav", "./lists/../lists/a.wav", Path("lists/a.wav").resolve()):
         assert [row["word"] for row in rows_of(hmmkit("select", "lists/all.tsv", "--drop", "path", path).stdout)] == [
             "no"
         ]

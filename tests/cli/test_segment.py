@@ -62,6 +62,10 @@ def test_a_wrong_count_is_refused_and_nothing_is_written(spans, words):
     assert not Path("all.tsv").exists()
 
 
+def test_words_that_are_all_on_one_line_get_a_hint(spans):
+    assert "give each word a line" in refusal("segment", "anna.wav", "--words", write_words([" ".join(WORDS)]))
+
+
 def faint(word):
     """The first tenth of a second of a word's vowel, as weak as a sigh."""
     samples = spoken(word)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from long_takes import RATE, assert_spans, save_take, spoken
+from long_takes import RATE, assert_spans, pause, save_take, spoken
 from support import DEMO, hmmkit, refusal, rows_of, write_rows
 
 import hmmkit as api
@@ -74,6 +74,11 @@ def test_a_false_alarm_that_is_given_as_other_speech_loses_confidence(wake_word,
     assert before
     assert max(float(row["confidence"]) for row in after) < max(float(row["confidence"]) for row in before)
     assert_spans(spotted("taught.hmm"), stops)
+
+
+def test_other_speech_in_which_nothing_comes_near_is_said_to_teach_nothing(wake_word):
+    save_take("other.wav", [pause(1)])
+    assert "nothing in" in hmmkit("calibrate", wake_word, "--other-speech", "other.wav", "-o", "taught.hmm").stderr
 
 
 def test_a_model_without_the_encoder_and_stray_options_are_refused(demo, wake_word, stops):

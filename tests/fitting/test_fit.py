@@ -71,6 +71,16 @@ def test_a_small_list_has_its_one_wrong_label_named_and_no_right_one():
     assert [(Path(row["id"]).stem, row["fault"]) for row in report["suspects"]] == [("left_m3_2", "mislabelled")]
 
 
+def test_when_the_only_two_takes_of_a_word_disagree_each_report_names_both():
+    words = ["yes", "no", "up", "down", "left", "right"]
+    rows = [[DEMO / f"{word}_m1_{take}.flac", word, "m1"] for word in words for take in (1, 2)]
+    rows[1][0] = DEMO / "left_m1_3.flac"
+    report = json.loads(hmmkit("fit", write_rows("list", "path word speaker", rows), "--json", "-o", "model").stdout)
+    findings = [row["id"] + row["detail"] for row in report["suspects"] if "labelled 'yes'" in row["detail"]]
+    assert findings
+    assert all("yes_m1_1" in finding and "left_m1_3" in finding for finding in findings)
+
+
 def test_the_order_of_rows_changes_nothing(demo, fitted, rng):
     rows = demo_rows(demo)
     write_rows("shuffled.tsv", " ".join(rows[0]), [row.values() for row in rng.permutation(rows)])

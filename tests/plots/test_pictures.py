@@ -79,7 +79,7 @@ class Page(HTMLParser):
 
 def test_the_page_keeps_words_as_text_and_holds_each_errors_audio():
     files = hostile_results()
-    hmmkit("score", "list", "hyp", "--html", "page.html")
+    assert "Accuracy" in hmmkit("score", "list", "hyp", "--html", "page.html").stderr
     assert hmmkit("score", "--html", "list", "hyp").stdout == Path("page.html").read_text("utf8")
     page = Page(Path("page.html").read_text("utf8"))
     assert set(HOSTILE) <= set(page.texts)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from support import ROOT, rows_of, run
+from support import ROOT, rows_of, run, write_rows
 
 
 def results(name, demo):
@@ -17,6 +17,13 @@ def test_multi_vq(demo):
     assert len(rows) == 5
     assert max(rows["discrete"], rows["semi-continuous"], rows["multi-vq"]) <= 10, "of 64"
     assert rows["no-quantisation-term"] >= 15
+
+
+def test_a_test_that_the_list_cannot_give_is_left_out_with_a_warning(demo):
+    rows = [(demo / row["path"], row["word"], row["speaker"]) for row in rows_of(demo / "test.tsv")]
+    done = run(ROOT / "recipes/fsdd/run.sh", "--quick", write_rows("list.tsv", "path word speaker", rows), "work")
+    assert "the test by take is left out" in done.stderr
+    assert {row["test"] for row in rows_of(Path("work/results.tsv"))} == {"new-speaker"}
 
 
 def test_multi_branch(demo):

@@ -44,9 +44,7 @@ def with_other_speech(model: Model, recordings: Iterable[LongRecording]) -> Mode
             nearest[detection.word] = sorted(candidates, key=Detection.log_odds, reverse=True)[:_MOST_IMPOSTORS]
 
     impostors = [(owner, detection) for owner, word in enumerate(model.words) for detection in nearest[word]]
-    alarms = sum(detection.log_odds() >= threshold_for(DEFAULT_FALSE_ALARMS) for _, detection in impostors)
-    message = "%.1f minutes of other speech gave %s; the model now tells its words from the %s most like them"
-    log.info(message, 60 * hours, counted(alarms, "false alarm"), counted(len(impostors), "sound"))
+    _log_findings([detection for _, detection in impostors], hours)
     learnt = Impostors(
         words=model.words,
         offsets=np.array([_offset(nearest[word], hours, model) for word in model.words]),
@@ -54,6 +52,16 @@ def with_other_speech(model: Model, recordings: Iterable[LongRecording]) -> Mode
         sketches=_sketches([detection for _, detection in impostors], model),
     )
     return dataclasses.replace(model, calibration=dataclasses.replace(model.calibration, impostors=learnt))
+
+
+def _log_findings(impostors: Sequence[Detection], hours: float) -> None:
+    speech = f"{60 * hours:.1f} minutes of other speech"
+    if not impostors:
+        log.info("nothing in %s comes near the model's words; more speech would teach it more", speech)
+        return
+    alarms = counted(sum(one.log_odds() >= threshold_for(DEFAULT_FALSE_ALARMS) for one in impostors), "false alarm")
+    sounds = counted(len(impostors), "sound")
+    log.info("%s gave %s; the model learns to refuse the %s most like its words", speech, alarms, sounds)
 
 
 def _detections_in(recording: LongRecording, decoder: Decoder, rate: int) -> Iterator[Detection]:
