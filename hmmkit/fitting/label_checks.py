@@ -55,8 +55,8 @@ class _HeldOutAnswers:
 def check_labels(models: FoldedModels, mixtures: Model, bootstrap: Bootstrap, folds: Folds, jobs: int) -> LabelCheck:
     """Finds the speakers whose labels look shifted, and then the single recordings that look mislabelled.
 
-    The whole recognisers in `models` judge the first `folds`, which in a small list are all. The `mixtures` alone judge
-    the others. That needs no training and no encoder, and is good enough where there is much data.
+    The whole recognisers in `models` judge the first `folds`, as many as the forecast needs. The `mixtures` alone judge
+    any others. That needs no training and no encoder, and is good enough where there is much data.
     """
     if bootstrap.data.has_sequences:
         return LabelCheck(0, [], "the recordings have several words")
@@ -73,9 +73,8 @@ def check_labels(models: FoldedModels, mixtures: Model, bootstrap: Bootstrap, fo
     heard = _held_out_answers(trials, mixtures, bootstrap)
     if not heard:
         return LabelCheck(0, [], "no held-out recording was recognised")
-    return LabelCheck(
-        len(heard.recordings), [*_shifted(heard), *_mislabelled(heard, bootstrap.data.features.recordings)]
-    )
+    suspects = [*_shifted(heard), *_mislabelled(heard, bootstrap.data.features.recordings)]
+    return LabelCheck(len(heard.recordings), suspects)
 
 
 def _held_out_answers(trials: list[tuple[I64, F32]], model: Model, bootstrap: Bootstrap) -> _HeldOutAnswers | None:

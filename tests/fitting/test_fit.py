@@ -81,6 +81,19 @@ def test_when_the_only_two_takes_of_a_word_disagree_each_report_names_both():
     assert all("yes_m1_1" in finding and "left_m1_3" in finding for finding in findings)
 
 
+def test_labels_are_also_checked_in_the_folds_that_the_forecast_leaves_out(demo):
+    rows = demo_rows(demo)
+    words, speakers = (sorted({row[name] for row in rows}) for name in ("word", "speaker"))
+    planted = [(speaker, word, "1") for speaker, word in zip(speakers, words, strict=True)]
+    wrong_rows = [row for row in rows if (row["speaker"], row["word"], row["take"]) in planted]
+    assert len(wrong_rows) == len(speakers)
+    for row in wrong_rows:
+        row["word"] = words[words.index(row["word"]) - 3]
+    report = json.loads(report_on(rows, "--preset", "best", "--epochs", 1, "--json"))
+    assert report["expected"]["total"] < len(rows)
+    assert {row["id"] for row in wrong_rows} <= {row["id"] for row in report["suspects"]}
+
+
 def test_the_order_of_rows_changes_nothing(demo, fitted, rng):
     rows = demo_rows(demo)
     write_rows("shuffled.tsv", " ".join(rows[0]), [row.values() for row in rng.permutation(rows)])
