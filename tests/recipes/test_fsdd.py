@@ -40,8 +40,12 @@ def server(tmp_path):
 
 
 def pack(folder):
+    def writable(member):
+        member.mode = 0o755  # TarInfo.replace needs Python 3.11.4, and Debian 12 has 3.11.2.
+        return member
+
     with tarfile.open("fsdd.tar.gz", "w:gz", compresslevel=1) as archive:
-        archive.add(folder, "dataset/recordings", filter=lambda member: member.replace(mode=0o755, deep=False))
+        archive.add(folder, "dataset/recordings", filter=writable)
 
 
 def test_the_download_gives_the_pinned_corpus(server):
