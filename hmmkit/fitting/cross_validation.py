@@ -17,7 +17,7 @@ from hmmkit.models.calibration import Calibration
 from hmmkit.models.densities.statistics import add_statistics
 from hmmkit.models.model import Model
 from hmmkit.scoring.results import Results
-from hmmkit.system.arrays import F32, I64
+from hmmkit.system.arrays import F32, F64, I64
 from hmmkit.training.aligned_frames import AlignedFrames, statistics_of
 from hmmkit.training.confidence.calibration import fit_calibration
 from hmmkit.training.confidence.trials import NO_WORD, Trials, run_trials
@@ -107,10 +107,10 @@ def _calibrated_like(model: Model, other: Model) -> Model:
     return dataclasses.replace(model, calibration=other.calibration)
 
 
-def held_out_scores(models: FoldedModels, data: TrainingData, jobs: int) -> tuple[I64, F32]:
+def held_out_scores(models: FoldedModels, data: TrainingData, jobs: int) -> tuple[I64, F64]:
     """Returns the folds' test rows, and their (rows, words) scores under the models that have not heard them."""
     scores = [
-        Decoder(model).all_scores(features, jobs, wanted=2).astype(np.float32)
+        Decoder(model).all_scores(features, jobs, wanted=2)
         for model, features in zip(models.by_fold, models.tests(data, jobs), strict=True)
     ]
     return np.concatenate([fold.test for fold in models.folds.members]), np.concatenate(scores)

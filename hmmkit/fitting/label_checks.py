@@ -12,7 +12,7 @@ from hmmkit.fitting.bootstrap import Bootstrap
 from hmmkit.fitting.cross_validation import FoldedModels, held_out_scores, quick_held_out_scores
 from hmmkit.fitting.suspects import Suspect
 from hmmkit.models.model import Model
-from hmmkit.system.arrays import F32, F64, I64
+from hmmkit.system.arrays import F64, I64, Array
 from hmmkit.system.errors import counted
 from hmmkit.system.text import natural_order
 
@@ -66,33 +66,36 @@ def check_labels(models: FoldedModels, mixtures: Model, bootstrap: Bootstrap, fo
         return LabelCheck(0, [], "too few words were recorded twice")
     if len(bootstrap.data.features) * len(mixtures.words) > _MOST_SCORES:
         return LabelCheck(0, [], "there are too many recordings and words")
-    trials = [held_out_scores(models, bootstrap.data, jobs)]
+    by_recogniser: list[tuple[I64, Array]] = [held_out_scores(models, bootstrap.data, jobs)]
     other_folds = folds.without_tests_of_first(len(models.by_fold))
     if any(len(fold.test) for fold in other_folds.members):
-        trials.append(quick_held_out_scores(mixtures, bootstrap.aligned, other_folds, 1, jobs))
-    heard = _held_out_answers(trials, mixtures, bootstrap)
+        by_recogniser.append(quick_held_out_scores(mixtures, bootstrap.aligned, other_folds, 1, jobs))
+    heard = _held_out_answers(by_recogniser, mixtures, bootstrap)
     if not heard:
         return LabelCheck(0, [], "no held-out recording was recognised")
     suspects = [*_shifted(heard), *_mislabelled(heard, bootstrap.data.features.recordings)]
     return LabelCheck(len(heard.recordings), suspects)
 
 
-def _held_out_answers(trials: list[tuple[I64, F32]], model: Model, bootstrap: Bootstrap) -> _HeldOutAnswers | None:
-    """Joins the rows and scores of several judges, each in its own usual margins.
+def _held_out_answers(
+    by_recogniser: list[tuple[I64, Array]], model: Model, bootstrap: Bootstrap
+) -> _HeldOutAnswers | None:
+    """Joins the rows and scores of several kinds of recogniser, each in units of its own usual margin.
 
     That is the median margin, for a frame of speech, of the recordings that come out right.
     """
     features = bootstrap.data.features
     labels = model.word_numbers(features.words)
-    judged = []
-    for rows, scores in trials:
+    normalised = []
+    for rows, scores in by_recogniser:
         frame_scores = scores.clip(_LEAST_SCORE) / np.diff(bootstrap.word_spans)[rows]
         margins = _margins(frame_scores, labels[rows])
         if (margins > 0).any():
-            judged.append((rows, frame_scores / np.median(margins[margins > 0])))
-    if not judged:
+            usual_margin = np.median(margins[margins > 0])
+            normalised.append((rows, frame_scores / usual_margin))
+    if not normalised:
         return None
-    all_rows, all_scores = map(np.concatenate, zip(*judged, strict=True))
+    all_rows, all_scores = map(np.concatenate, zip(*normalised, strict=True))
     answers = all_scores.argmax(axis=1)
     return _HeldOutAnswers(
         recordings=features.recordings.select(all_rows.tolist()),

@@ -6,13 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from hmmkit.decoding.decoder import Decoder
 from hmmkit.decoding.rivals import correct_word_gaps, gaps_of
 from hmmkit.fitting.bootstrap import Bootstrap
-from hmmkit.fitting.cross_validation import FoldedModels
+from hmmkit.fitting.cross_validation import FoldedModels, held_out_scores
 from hmmkit.fitting.sequences import best_insertion_penalty
 from hmmkit.fitting.settings import FitJob
-from hmmkit.frontend.features.feature_set import FeatureSet
 from hmmkit.models.densities.base import Ability
 from hmmkit.models.densities.streams import Streams
 from hmmkit.models.model import Model
@@ -42,8 +40,7 @@ def with_encoder_weight(models: FoldedModels, bootstrap: Bootstrap, job: FitJob)
     """Weights the streams of models in which the embeddings so far have a weight of one."""
     weight = job.settings.encoder_weight
     weight = weight or job.steps.result("encoder weight", lambda: _chosen_weight(models, bootstrap, job))
-    by_fold = [_weighted(model, weight) for model in models.by_fold]
-    return FoldedModels(_weighted(models.final, weight), models.folds, by_fold)
+    return _all_weighted(models, weight)
 
 
 def _chosen_weight(models: FoldedModels, bootstrap: Bootstrap, job: FitJob) -> float:
@@ -65,30 +62,28 @@ def _cross_validated_weight(
     candidates: Sequence[float], models: FoldedModels, bootstrap: Bootstrap, job: FitJob
 ) -> float:
     """Returns the candidate under which the held-out recordings' own words are likeliest."""
-    tests = models.tests(bootstrap.data, job.jobs)
-    if bootstrap.data.has_sequences:
-        return min(candidates, key=lambda weight: _held_out_word_errors(weight, models, tests, job))
-    correct_words = models.final.word_numbers([word for features in tests for word in features.words])
+    data = bootstrap.data
 
-    def held_out_loss(weight: float) -> float:
-        by_fold = [
-            Decoder(_weighted(model, weight)).all_scores(features, job.jobs, wanted=2)
-            for model, features in zip(models.by_fold, tests, strict=True)
-        ]
-        scores = np.concatenate(by_fold)
+    def word_errors(weight: float) -> float:
+        log.info("encoder weight %g", weight)
+        by_fold = _all_weighted(models, weight).by_fold
+        _, results = best_insertion_penalty(by_fold, models.tests(data, job.jobs), job.jobs)
+        return results.word_tally().errors
+
+    def word_loss(weight: float) -> float:
+        rows, scores = held_out_scores(_all_weighted(models, weight), data, job.jobs)
         gaps = gaps_of(scores)
-        correct_gaps = correct_word_gaps(scores, correct_words)
+        correct_gaps = correct_word_gaps(scores, models.final.word_numbers(data.features.select(rows).words))
         loss = float(word_losses(fit_word_shares(gaps, correct_gaps), gaps, correct_gaps).mean())
         log.info("encoder weight %g: loss %.4f, %d errors in %d", weight, loss, (correct_gaps > 0).sum(), len(gaps))
         return loss
 
-    return min(candidates, key=held_out_loss)
+    return min(candidates, key=word_errors if data.has_sequences else word_loss)
 
 
-def _held_out_word_errors(weight: float, models: FoldedModels, tests: Sequence[FeatureSet], job: FitJob) -> int:
-    log.info("encoder weight %g", weight)
-    _, results = best_insertion_penalty([_weighted(model, weight) for model in models.by_fold], tests, job.jobs)
-    return results.word_tally().errors
+def _all_weighted(models: FoldedModels, encoder_weight: float) -> FoldedModels:
+    by_fold = [_weighted(model, encoder_weight) for model in models.by_fold]
+    return FoldedModels(_weighted(models.final, encoder_weight), models.folds, by_fold)
 
 
 def _weighted(model: Model, encoder_weight: float) -> Model:
