@@ -32,6 +32,8 @@ def matching(recordings: RecordingList, keep: Conditions, drop: Conditions) -> R
 
 def _with_absolute_paths(conditions: Conditions, recordings: RecordingList) -> Conditions:
     """A list's paths are absolute once it has been read. A user types them from the working folder, or the list's."""
+    if all(column != "path" for column, _ in conditions):
+        return conditions
     listed = {canonical(path) for path in recordings.optional("path")}
 
     def absolute(path: str) -> str:

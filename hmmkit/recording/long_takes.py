@@ -76,8 +76,10 @@ def _as_list(rows: Sequence[dict[str, str]]) -> RecordingList:
 def _explain(cuts: Cuts, take: LongRecording, labelling: Labelling) -> str:
     if not cuts.free_count:
         return f"holds nothing that sounds like a word{_places(cuts, take)}"
-    wanted = len(labelling.prompts or ())
-    if wanted == 1 < cuts.free_count and len((labelling.prompts or [""])[0].split()) > 1:
+    prompts = labelling.prompts or ()
+    wanted = len(prompts)
+    is_one_phrase = wanted == 1 and len(prompts[0].split()) > 1
+    if is_one_phrase and cuts.free_count > 1:
         return f"seems to hold {cuts.free_count} words, but one line of `words` is one label; give each word a line"
     if cuts.free_count == wanted:
         return f"seems to hold the {counted(wanted, 'word')}, but they could be cut in another way{_places(cuts, take)}"

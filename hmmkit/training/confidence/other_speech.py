@@ -59,7 +59,8 @@ def _log_findings(impostors: Sequence[Detection], hours: float) -> None:
     if not impostors:
         log.info("nothing in %s comes near the model's words; more speech would teach it more", speech)
         return
-    alarms = counted(sum(one.log_odds() >= threshold_for(DEFAULT_FALSE_ALARMS) for one in impostors), "false alarm")
+    threshold = threshold_for(DEFAULT_FALSE_ALARMS)
+    alarms = counted(sum(impostor.log_odds() >= threshold for impostor in impostors), "false alarm")
     sounds = counted(len(impostors), "sound")
     log.info("%s gave %s; the model learns to refuse the %s most like its words", speech, alarms, sounds)
 
