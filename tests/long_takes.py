@@ -2,17 +2,13 @@
 
 import numpy as np
 import soundfile
-from support import DEMO
+from examples import said
 
 RATE = 8000
 
 
 def spoken(word, speaker="m1", take=2):
-    """A word without the silence around it."""
-    samples = soundfile.read(DEMO / f"{word}_{speaker}_{take}.flac")[0]
-    envelope = np.convolve(samples**2, np.ones(160), "same")
-    loud = np.flatnonzero(envelope > envelope.max() / 300)
-    return samples[loud[0] : loud[-1]]
+    return said(word, speaker, take)
 
 
 def pause(seconds):

@@ -20,6 +20,7 @@ from support import DEMO, ENVIRONMENT
 BLOCK = re.compile(r"(?<=```console\n).*?(?=^```)", re.S | re.M)
 ANY_LINES = "..."
 TYPED_CTRL_C = "^C"
+VOICE = "f1"
 
 
 @dataclass
@@ -54,7 +55,7 @@ def excerpt(shown, printed):
 
 
 class Terminal:
-    """A folder to run commands in, and a room in which the demo's voices answer the microphone."""
+    """A folder to run commands in, and a room in which one of the demo's voices answers the microphone."""
 
     def __init__(self, folder, get_room):
         self.folder = folder
@@ -90,21 +91,20 @@ class Terminal:
 
     def _converse(self, process, step, room):
         """Says what `record` prompts for. To `listen` it says the words that the page shows, and then types Ctrl-C."""
-        voice = "f1" if "--speaker bo" not in step.command else "m1"
-        to_say = [line for line in step.shown if (DEMO / f"{line}_f1_1.flac").exists()]
+        to_say = [line for line in step.shown if (DEMO / f"{line}_{VOICE}_1.flac").exists()]
         lines = []
         for line in process.stdout:
             lines.append(line.rstrip().replace(f"{self.folder}/", ""))
             if prompt := re.search(r"say: (\w+)", line):
-                self._say(room, prompt[1], voice)
+                self._say(room, prompt[1])
             elif step.command.startswith("hmmkit listen") and any("ready" in earlier for earlier in lines):
                 if not to_say:
                     os.killpg(process.pid, signal.SIGINT)
                     return [*lines, TYPED_CTRL_C]
-                self._say(room, to_say.pop(0), voice)
+                self._say(room, to_say.pop(0))
         return lines
 
-    def _say(self, room, word, voice):
-        take = next(self._takes.setdefault((word, voice), count())) % 3 + 1
-        samples, rate = soundfile.read(DEMO / f"{word}_{voice}_{take}.flac", dtype="int16")
+    def _say(self, room, word):
+        take = next(self._takes.setdefault(word, count())) % 3 + 1
+        samples, rate = soundfile.read(DEMO / f"{word}_{VOICE}_{take}.flac", dtype="int16")
         room.play(np.pad(soxr.resample(samples, rate, RATE), (RATE // 4, 0)))
